@@ -1,0 +1,48 @@
+"""Tobit and probit models for panel data: one model, many estimators.
+
+The public interface is `__all__`, here and in `classical`, `datasets`, `plots` and `studies`.
+"""
+
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
+from bayestobit._errors import ConvergenceWarning, DataError, DataWarning, ModelError
+from bayestobit._version import __version__
+
+# Each name loads on first use: the engines' libraries take seconds to import.
+_HOMES = {
+    "PanelTobit": "_model.models",
+    "PanelProbit": "_model.models",
+    "Priors": "_model.priors",
+    "Normal": "_model.priors",
+    "HalfNormal": "_model.priors",
+    "HalfStudentT": "_model.priors",
+    "InverseGamma": "_model.priors",
+    "Uniform": "_model.priors",
+    "read_data": "_data.reader",
+    "loglik": "_likelihood.loglik",
+    "sample": "_sample",
+    "build_pymc": "_nuts.builder",
+    "BayesianResult": "_results.bayesian",
+    "ClassicalResult": "_results.classical",
+    "compare": "_results.compare",
+    "compare_loo": "_results.loo",
+    "compare_posteriors": "_results.agreement",
+    "load": "_results.storage",
+}
+_SUBPACKAGES = ("classical", "datasets", "plots", "studies")
+
+__all__ = ["ConvergenceWarning", "DataError", "DataWarning", "ModelError", "__version__"]
+__all__ += [*_HOMES, *_SUBPACKAGES]
+
+
+def __getattr__(name: str) -> _Any:
+    if name in _SUBPACKAGES:
+        return _import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

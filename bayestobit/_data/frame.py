@@ -1,0 +1,45 @@
+"""The one conversion of a user's table, at the door."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from bayestobit._errors import DataError, suggest
+
+
+def to_pandas(data: Any) -> pd.DataFrame:
+    """`data` as a pandas frame, which may be the caller's own: never write to it."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    import narwhals as nw
+
+    try:
+        frame = nw.from_native(data)
+    except TypeError:
+        raise DataError(
+            f"data must be a data frame, not {type(data).__name__}. "
+            "For a file, use bt.read_data(path); for a dict, pd.DataFrame(data)."
+        ) from None
+    return (frame.collect() if isinstance(frame, nw.LazyFrame) else frame).to_pandas()
+
+
+def column_names(data: pd.DataFrame) -> list[Any]:
+    """The columns, then the named levels of the index."""
+    levels = [name for name in data.index.names if name is not None and name not in data.columns]
+    return [*data.columns, *levels]
+
+
+def select(data: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """A copy of the named columns or index levels, with the caller's index."""
+    columns = {}
+    for name in dict.fromkeys(names):
+        if name not in column_names(data):
+            raise DataError(
+                f"The data have no column {name!r}. {suggest(name, column_names(data))}"
+            )
+        values = data[name] if name in data.columns else data.index.get_level_values(name)
+        if isinstance(values, pd.DataFrame):
+            raise DataError(f"The data have several columns called {name!r}. Rename all but one.")
+        columns[name] = values.array
+    return pd.DataFrame(columns, index=data.index, copy=True)

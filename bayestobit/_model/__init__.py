@@ -1,0 +1,1 @@
+"""The model: its arrays, parameters, priors and implied moments."""

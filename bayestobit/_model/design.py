@@ -1,0 +1,64 @@
+"""What a model knows about its data, once checked and arranged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from bayestobit._data.formula import Encoder
+from bayestobit._data.periods import Calendar
+from bayestobit._model.effects import UnitTerms
+from bayestobit._model.layout import Layout
+from bayestobit._model.panel import Panel
+from bayestobit._model.priors import Distribution, WorkingPriors, working_priors
+from bayestobit._model.scaling import Scaling, standardize
+from bayestobit._numerics.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Reached as `model._design`. Arrays by row follow `panel` unless they say otherwise."""
+
+    frame: pd.DataFrame  # the columns in use, for every input row, with the caller's index
+    rows: Ints  # each panel row's position in `frame`
+    conditioning_rows: Ints  # (units, lags) positions in `frame` of Wooldridge's rows; else empty
+    conditioning_outcome: Floats  # the outcomes of those rows
+    dropped: dict[str, int]  # reason -> input rows left out
+    panel: Panel  # in the user's units
+    layout: Layout
+    outcome_name: str
+    outcome: Floats  # clipped to the limits; 0 or 1 for the probit
+    lower: Floats  # each row's limits, infinite where it has none; both 0 for the probit
+    upper: Floats
+    n_past_limit: int  # outcomes beyond their limit, not merely at it
+    units: pd.Index  # each unit's label; without `entity` every row is a unit
+    calendar: Calendar | None  # None without `time`
+    waves: Ints  # each row's time, as a rank among the distinct times
+    wave_labels: tuple[str, ...]  # those times as text; empty without `time`
+    encoder: Encoder  # the formula's right side, for new rows
+    unit_terms: UnitTerms  # h_i
+    unit_values: Floats  # by unit: [h_i | Wooldridge's initial values]
+    # Column c of panel.X is, on the rows of equation[c] (Heckman's 0, 1, ..., or n_initial for
+    # the main one), column source[c] of [regressors | lags | h_i | Wooldridge's initial values].
+    source: Ints
+    equation: Ints
+    separated: tuple[str, ...]  # terms with no finite ML estimate: their rows are all censored
+    stated_priors: dict[str, Distribution]
+    notes: tuple[str, ...]  # for every result's summary
+
+    @cached_property
+    def _standardized(self) -> tuple[Panel, Scaling]:
+        return standardize(self.panel, self.layout, self.equation)
+
+    @property
+    def working(self) -> Panel:
+        """The panel in working units, which engines fit."""
+        return self._standardized[0]
+
+    @property
+    def scaling(self) -> Scaling:
+        return self._standardized[1]
+
+    @cached_property
+    def priors(self) -> WorkingPriors:
+        return working_priors(self.stated_priors, self.layout, self.working, self.scaling)

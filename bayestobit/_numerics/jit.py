@@ -1,0 +1,28 @@
+"""The one way that kernels are compiled, and the threads that run them."""
+
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, so that they vectorise. Infinity and NaN keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, release the GIL, and cache on disk where that is possible."""
+    options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    try:
+        return numba.njit(cache=True, **options)(function)  # type: ignore[call-overload]
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        return numba.njit(**options)(function)  # type: ignore[call-overload]
+
+
+def available_cores() -> int:
+    """Threads to use by default. `BAYESTOBIT_CORES` caps them, as study workers do."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cap = os.environ.get("BAYESTOBIT_CORES", "")
+    return max(1, min(cores or 1, int(cap))) if cap.isdecimal() else cores or 1

@@ -1,0 +1,1 @@
+"""Result classes, their tables and their storage."""

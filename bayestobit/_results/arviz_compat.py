@@ -1,0 +1,54 @@
+"""The differences between ArviZ 0.x and 1.x. ArviZ is imported on first use."""
+
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayestobit._numerics.arrays import Floats
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def pack(groups: Mapping[str, "xr.Dataset"]) -> Any:
+    """An `InferenceData` under ArviZ 0.x, a `DataTree` under 1.x."""
+    if version("arviz").startswith("0."):
+        import arviz as az
+
+        return az.InferenceData(**groups)
+    import xarray as xr
+
+    return xr.DataTree.from_dict(dict(groups))
+
+
+def coordinate(labels: pd.Index) -> np.ndarray:
+    """Labels that netCDF can store: numbers as they are, anything else as text."""
+    values = labels.to_numpy()
+    return (
+        values if values.dtype.kind in "iuf" else np.array([str(x) for x in labels], dtype=object)
+    )
+
+
+def ess(draws: Floats, method: str = "bulk") -> Floats:
+    """Of (chain, draw, term), by term. So too `rhat` and `mcse`."""
+    prob = (0.05, 0.95) if method == "tail" else None
+    return _by_term("ess", draws, method=method, prob=prob)
+
+
+def rhat(draws: Floats) -> Floats:
+    return _by_term("rhat", draws)
+
+
+def mcse(draws: Floats, method: str = "mean") -> Floats:
+    return _by_term("mcse", draws, method=method)
+
+
+def _by_term(name: str, draws: Floats, **options: Any) -> Floats:
+    # ArviZ's array layer, the same on both stacks, loads in a fraction of the whole's time.
+    from arviz_stats.base import array_stats
+
+    with np.errstate(all="ignore"):
+        return getattr(array_stats, name)(draws, chain_axis=0, draw_axis=1, **options)

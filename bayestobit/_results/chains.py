@@ -1,0 +1,64 @@
+"""What a sampler is asked for, what it hands back, and how that becomes a result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayestobit._errors import ConvergenceWarning, warn
+from bayestobit._model.models import Model
+from bayestobit._numerics.arrays import Floats
+from bayestobit._results.base import Fact
+from bayestobit._results.bayesian import BayesianResult
+from bayestobit._results.diagnostics import convergence_problems, diagnose
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The checked arguments of `sample`. None leaves the choice to the sampler."""
+
+    draws: int
+    tune: int | None
+    chains: int
+    cores: int
+    thin: int | None
+    keep: frozenset[str]
+    seed: np.random.SeedSequence
+    progressbar: bool
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Chains:
+    """What a sampler hands back: arrays of (chain, draw, ...) in working units."""
+
+    draws: Floats  # the last axis follows layout.names
+    kept: Mapping[str, Floats] = field(default_factory=dict)
+    sample_stats: Mapping[str, np.ndarray] = field(default_factory=dict)
+    info: Mapping[str, Fact] = field(default_factory=dict)
+    problems: tuple[str, ...] = ()  # such as divergences: each is a warning, and not converged
+    remedy: str  # what to do about poor mixing with this sampler
+
+
+def posterior_result(model: Model, method: str, chains: Chains) -> BayesianResult:
+    """Convert to the user's units, diagnose and warn. Takes over the arrays of `chains.kept`."""
+    design = model._design
+    draws = design.layout.with_derived(design.scaling.to_user(chains.draws))
+    for name, values in chains.kept.items():
+        values *= design.scaling.scale
+        values += design.scaling.center if name == "latent" else 0.0
+    diagnostics = diagnose(draws, design.layout.terms)
+    problems = (*chains.problems, *convergence_problems(draws, diagnostics, chains.remedy))
+    for problem in problems:
+        warn(problem, ConvergenceWarning)
+    return BayesianResult(
+        model=model,
+        method=method,
+        converged=not problems,
+        nobs=design.panel.n_rows,
+        notes=problems,
+        info={"chains": draws.shape[0], "draws": draws.shape[1], **chains.info},
+        _draws=draws,
+        _diagnostics=diagnostics,
+        _kept=chains.kept,
+        _sample_stats=chains.sample_stats,
+    )

@@ -1,0 +1,39 @@
+"""Timing, peak memory and tables for the benchmarks."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+
+
+def best_time(work: Callable[[], object], repeats: int = 5) -> float:
+    """The fastest of several runs in seconds, after one that compiles and fills the caches."""
+    work()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def peak_memory(code: str) -> float:
+    """Peak resident megabytes of a new interpreter that runs `code`. Needs Linux."""
+    # ru_maxrss would not do: a child inherits its parent's peak.
+    probe = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    output = subprocess.check_output([sys.executable, "-c", f"{code}\n{probe}"], text=True)
+    return int(output.split()[-1]) * 1024 / 1e6
+
+
+def report(title: str, rows: Sequence[Mapping[str, object]]) -> None:
+    """Print a Markdown table."""
+
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+        return f"{value:,}" if isinstance(value, int) else str(value)
+
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    lines = [columns, ["---"] * len(columns)]
+    lines += [[cell(row.get(column, "")) for column in columns] for row in rows]
+    print(f"\n### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
