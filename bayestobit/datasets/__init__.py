@@ -1,0 +1,45 @@
+"""Small real data sets that come with the package."""
+
+from importlib import resources as _resources
+
+import pandas as _pd
+
+from bayestobit._errors import DataError as _DataError
+from bayestobit._errors import suggest as _suggest
+from bayestobit.datasets._catalogue import CATALOGUE as _CATALOGUE
+
+__all__ = ["describe", "load", "names"]
+
+
+def names() -> tuple[str, ...]:
+    """The names that `load` and `describe` take.
+
+    >>> names()
+    ('nlswork', 'randhie', 'mroz')
+    """
+    return tuple(_CATALOGUE)
+
+
+def load(name: str) -> _pd.DataFrame:
+    """A fresh copy of a bundled data set: `"nlswork"`, `"randhie"` or `"mroz"`.
+
+    >>> len(load("nlswork"))
+    28534
+    """
+    with (_resources.files(__name__) / f"{_known(name)}.csv.xz").open("rb") as file:
+        return _pd.read_csv(file, compression="xz", float_precision="round_trip")
+
+
+def describe(name: str) -> str:
+    """What a data set is, where it comes from, and the meaning of each column.
+
+    >>> print(describe("mroz").splitlines()[0])
+    mroz: hours of work of 753 married women in 1975
+    """
+    return f"{name}: {_CATALOGUE[_known(name)].text()}"
+
+
+def _known(name: str) -> str:
+    if not (isinstance(name, str) and name in _CATALOGUE):
+        raise _DataError(f"There is no bundled data set {name!r}. {_suggest(name, _CATALOGUE)}")
+    return name

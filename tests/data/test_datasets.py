@@ -1,0 +1,32 @@
+import pytest
+from panels import nlswork_model
+
+import bayestobit as bt
+
+
+@pytest.mark.parametrize(("name", "rows"), [("nlswork", 28534), ("randhie", 20190), ("mroz", 753)])
+def test_every_column_is_described(name, rows):
+    data, text = bt.datasets.load(name), bt.datasets.describe(name)
+    assert len(data) == rows
+    assert "Source:" in text
+    assert [line.split()[0] for line in text.split("\n\n")[-1].splitlines()] == list(data)
+
+
+def test_nlswork_gives_brunos_sample():
+    panel = nlswork_model()._design.panel
+    assert (panel.n_rows, panel.n_units, panel.censored.sum()) == (19151, 4140, 6863)
+
+
+def test_wages_keep_the_single_precision_values_of_the_stata_file():
+    wage = bt.datasets.load("nlswork").ln_wage
+    assert (wage.astype("float32") == wage).all()
+
+
+def test_zeros_are_real():
+    assert (bt.datasets.load("randhie").meddol == 0).sum() == 4453
+    assert (bt.datasets.load("mroz").hours == 0).sum() == 325
+
+
+def test_unknown_name_suggests_the_nearest():
+    with pytest.raises(bt.DataError, match="Did you mean 'nlswork'"):
+        bt.datasets.load("nlsw")
