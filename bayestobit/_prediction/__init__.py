@@ -1,0 +1,1 @@
+"""From a model and parameter values to predictions, effects and forecasts."""
