@@ -1,0 +1,1 @@
+"""The PyMC model and NUTS. No likelihood code is shared with the other engines."""
