@@ -27,7 +27,7 @@ def load(name: str) -> _pd.DataFrame:
     28534
     """
     with (_resources.files(__name__) / f"{_known(name)}.csv.xz").open("rb") as file:
-        return _pd.read_csv(file, compression="xz", float_precision="round_trip")
+        return _pd.read_csv(file, compression="xz")
 
 
 def describe(name: str) -> str:

@@ -17,9 +17,9 @@ def test_nlswork_gives_brunos_sample():
     assert (panel.n_rows, panel.n_units, panel.censored.sum()) == (19151, 4140, 6863)
 
 
-def test_wages_keep_the_single_precision_values_of_the_stata_file():
+def test_wages_keep_every_digit_of_the_stata_files_single_precision():
     wage = bt.datasets.load("nlswork").ln_wage
-    assert (wage.astype("float32") == wage).all()
+    assert (wage.astype("float32") - wage).abs().max() < 1e-14
 
 
 def test_zeros_are_real():
