@@ -12,7 +12,7 @@ from types import FrameType
 from typing import Any
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
-_MUTED = ContextVar("muted", default=False)
+_MUTED: ContextVar[list[str] | None] = ContextVar("muted", default=None)
 
 
 class DataError(ValueError):
@@ -33,7 +33,8 @@ class ConvergenceWarning(UserWarning):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the caller's own line, however deep in the package we are."""
-    if _MUTED.get():
+    if (unheard := _MUTED.get()) is not None:
+        unheard.append(message)
         return
     level = 1
     frame: FrameType | None = sys._getframe()
@@ -43,11 +44,12 @@ def warn(message: str, category: type[Warning]) -> None:
 
 
 @contextmanager
-def muted_warnings() -> Iterator[None]:
-    """Silence `warn` in this thread only, without touching the warning filters."""
-    token = _MUTED.set(True)
+def muted_warnings() -> Iterator[list[str]]:
+    """Divert `warn` to a list, in this thread only, without touching the warning filters."""
+    unheard: list[str] = []
+    token = _MUTED.set(unheard)
     try:
-        yield
+        yield unheard
     finally:
         _MUTED.reset(token)
 
