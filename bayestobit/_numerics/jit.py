@@ -5,6 +5,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
+
+from bayestobit._progress import announce
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,6 +22,24 @@ def kernel(function: Function) -> Function:
         return numba.njit(cache=True, **options)(function)  # type: ignore[call-overload]
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
         return numba.njit(**options)(function)  # type: ignore[call-overload]
+
+
+class _CompilationNotice(event.Listener):
+    """Explains the pause, once. Numba sends no event for a kernel that it finds on disk."""
+
+    given = False
+
+    def on_start(self, started: event.Event) -> None:
+        module = str(started.data["dispatcher"].py_func.__module__)
+        if module.startswith("bayestobit.") and not self.given:
+            self.given = True
+            announce("Compiling bayestobit's kernels for this machine; later runs reuse them.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilationNotice())
 
 
 def available_cores() -> int:

@@ -1,0 +1,49 @@
+"""One chain, and the arrays that all chains of a fit share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayestobit._gibbs import serial, static
+from bayestobit._gibbs.state import kernel_prior, least_squares, starting_state
+from bayestobit._model.layout import Layout
+from bayestobit._model.panel import Panel
+from bayestobit._model.priors import WorkingPriors
+from bayestobit._numerics.arrays import Floats
+
+
+class Sweeper:
+    """The sweep that suits a model, with its read-only data."""
+
+    def __init__(self, panel: Panel, layout: Layout, priors: WorkingPriors) -> None:
+        self.panel, self.layout = panel, layout
+        self.prior = kernel_prior(priors, layout)
+        self.pilot = least_squares(panel)
+        self.is_static = not (layout.has_ar or len(panel.lag_columns) or panel.n_initial)
+        self.data: Any
+        self.run: Callable[..., None]
+        self.scratch: Callable[[Any], Any]
+        if self.is_static:
+            self.data, self.censored_rows = static.static_data(panel, layout.has_effects)
+            self.run, self.scratch = static.run_static, static.static_scratch
+        else:
+            self.data, self.censored_rows = serial.serial_data(panel, layout.has_ar)
+            self.run, self.scratch = serial.run_serial, serial.serial_scratch
+
+
+class Chain:
+    """Its draws depend on its seed alone, not on how the sweeps are split between calls."""
+
+    def __init__(self, sweeper: Sweeper, seed: np.random.SeedSequence) -> None:
+        self.sweeper = sweeper
+        self.rng = np.random.Generator(np.random.SFC64(seed))
+        panel, rows = sweeper.panel, sweeper.censored_rows
+        self.state = starting_state(
+            self.rng, sweeper.layout, sweeper.prior, sweeper.pilot, panel.y[rows], panel.side[rows]
+        )
+        self.work = sweeper.scratch(sweeper.data)
+
+    def advance(self, out: Floats, thin: int = 1, adapt: bool = False) -> None:
+        sweeper = self.sweeper
+        sweeper.run(self.rng, sweeper.data, sweeper.prior, self.state, self.work, out, thin, adapt)

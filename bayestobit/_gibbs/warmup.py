@@ -1,0 +1,53 @@
+"""Warm-up, which also finds out how slowly the chains mix."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayestobit._gibbs.chain import Chain, Sweeper
+from bayestobit._gibbs.rounds import Rounds
+from bayestobit._numerics.arrays import Floats
+from bayestobit._results import arviz_compat
+from bayestobit._results.chains import Plan
+
+MAX_THIN = 50
+_FIRST_STAGE = 200
+_LONGEST_STAGE = 3200
+_TIMES_TO_SETTLE = 20  # autocorrelation times in the last stage of an automatic warm-up
+
+
+class Warmup(NamedTuple):
+    sweeps: int
+    thin: int
+
+
+def warm_up(sweeper: Sweeper, chains: list[Chain], rounds: Rounds, plan: Plan) -> Warmup:
+    def stage(sweeps: int) -> Floats:
+        trace = np.empty((len(chains), sweeps, len(sweeper.layout.names)))
+        rounds.run(lambda c, block: chains[c].advance(trace[c, block], adapt=True), sweeps)
+        return trace
+
+    total = 2 * _FIRST_STAGE if plan.tune is None else plan.tune
+    length = total - total // 2
+    rounds.expect(total + plan.draws * (plan.thin or 1))
+    stage(total // 2)
+    time = autocorrelation_time(stage(length))
+    while plan.tune is None and length < min(_TIMES_TO_SETTLE * time, _LONGEST_STAGE):
+        length *= 2
+        total += length
+        rounds.expect(length + plan.draws * (plan.thin or _thinning(time)))
+        time = autocorrelation_time(stage(length))
+    return Warmup(total, plan.thin or _thinning(time))
+
+
+def autocorrelation_time(trace: Floats) -> float:
+    """Sweeps for one effective draw of the slowest parameter; 1 if the trace cannot say."""
+    if trace.shape[1] < 10 or not np.isfinite(trace).all():
+        return 1.0
+    times = trace.shape[0] * trace.shape[1] / arviz_compat.ess(trace)
+    return float(np.nan_to_num(times, nan=1.0).max())
+
+
+def _thinning(time: float) -> int:
+    """Two kept draws to an autocorrelation time give an ESS of about 0.45 a draw."""
+    return int(np.clip(round(time / 2), 1, MAX_THIN))
