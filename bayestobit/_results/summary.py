@@ -1,35 +1,42 @@
 """A result as a page of text or HTML."""
 
-import html
-import textwrap
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-
-def printable(text: object) -> str:
-    """Text with control characters spelt out, so that a name cannot steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
-
-
-def format_number(value: float) -> str:
-    return "" if np.isnan(value) else f"{value:#.5g}".rstrip(".")
-
-
-def _format_fact(fact: object) -> str:
-    if isinstance(fact, bool):
-        return "yes" if fact else "no"
-    if isinstance(fact, int):
-        return f"{fact:,}"
-    return format_number(fact) if isinstance(fact, float) else printable(fact)
-
+from bayestobit._results.escape import as_html, printable
+from bayestobit._results.grid import Grid, facts_html, facts_text, notes_html, notes_text
 
 _COLUMN_FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f", "p_value": ".4f"}
 
 
-@dataclass(frozen=True, repr=False)
+def format_number(value: float, digits: int = 5) -> str:
+    """To `digits` significant digits, with an exponent only for extreme sizes."""
+    if np.isnan(value):
+        return ""
+    if 10**digits - 0.5 <= abs(value) < 1e10:
+        return f"{value:.0f}"
+    return f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+
+
+def format_fact(fact: object) -> str:
+    if isinstance(fact, bool | np.bool_):
+        return "yes" if fact else "no"
+    if isinstance(fact, numbers.Integral):
+        return f"{int(fact):,}"
+    return format_number(fact) if isinstance(fact, float) else str(fact)
+
+
+def _format_cell(column: str, value: float) -> str:
+    if column in _COLUMN_FORMATS and not np.isnan(value):
+        return format(value, _COLUMN_FORMATS[column])
+    return format_number(value)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Summary:
     """Prints as text, and shows as HTML in a notebook."""
 
@@ -39,30 +46,31 @@ class Summary:
     level: float
     notes: tuple[str, ...]
 
-    def _cells(self) -> pd.DataFrame:
-        cells = self.table.map(format_number)
-        for column in self.table.columns.intersection(list(_COLUMN_FORMATS)):
-            style = _COLUMN_FORMATS[column]
-            cells[column] = ["" if np.isnan(x) else format(x, style) for x in self.table[column]]
-        tail = 50 * (1 - self.level)
-        bounds = {"ci_lower": f"{tail:g}%", "ci_upper": f"{100 - tail:g}%"}
-        return cells.rename(index=printable, columns=bounds).rename_axis(None)
-
-    def __repr__(self) -> str:
-        width = max(map(len, self.facts))
-        facts = [f"{name:<{width}}  {_format_fact(fact)}" for name, fact in self.facts.items()]
-        notes = [textwrap.fill(f"Note: {printable(note)}", 100) for note in self.notes]
-        with pd.option_context("display.max_colwidth", None):
-            table = self._cells().to_string()
-        return "\n\n".join(filter(None, [self.title, "\n".join(facts), table, "\n".join(notes)]))
+    def to_html(self) -> str:
+        """The summary as an HTML fragment."""
+        title = f"<p><strong>{as_html(self.title)}</strong></p>"
+        parts = [title, facts_html(self._facts()), self._grid().html(), notes_html(self._notes())]
+        return f"<div>{''.join(parts)}</div>"
 
     def _repr_html_(self) -> str:
-        left = 'style="text-align: left"'
-        facts = "".join(
-            f"<tr><th {left}>{html.escape(name)}</th>"
-            f"<td {left}>{html.escape(_format_fact(fact))}</td></tr>"
-            for name, fact in self.facts.items()
-        )
-        notes = "".join(f"<p>Note: {html.escape(note)}</p>" for note in self.notes)
-        title = f"<p><strong>{html.escape(self.title)}</strong></p>"
-        return f"<div>{title}<table>{facts}</table>{self._cells().to_html()}{notes}</div>"
+        return self.to_html()
+
+    def __repr__(self) -> str:
+        parts = [facts_text(self._facts()), self._grid().text(), notes_text(self._notes())]
+        return "\n\n".join(filter(None, [printable(self.title), *parts]))
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return [(name, format_fact(fact)) for name, fact in self.facts.items()]
+
+    def _notes(self) -> list[str]:
+        return [f"Note: {note}" for note in self.notes]
+
+    def _grid(self) -> Grid:
+        tail = 50 * (1 - self.level)
+        bounds = {"ci_lower": f"{tail:g}%", "ci_upper": f"{100 - tail:g}%"}
+        columns = list(self.table.columns)
+        rows = [
+            [str(term), *map(_format_cell, columns, values)]
+            for term, *values in self.table.itertuples()
+        ]
+        return Grid(["", *(bounds.get(column, column) for column in columns)], [rows])

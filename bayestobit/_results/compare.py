@@ -1,0 +1,269 @@
+"""Estimates of several results, side by side."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayestobit._errors import ModelError, check_count, check_level, listing, suggest
+from bayestobit._model.models import Model
+from bayestobit._results.base import Result
+from bayestobit._results.bayesian import BayesianResult
+from bayestobit._results.escape import as_csv_cell, as_latex
+from bayestobit._results.grid import Grid, Row, notes_html, notes_text
+from bayestobit._results.summary import format_fact, format_number
+
+Results = Mapping[str, Result] | Iterable[Result] | Result
+
+_STATISTICS = ["estimate", "std_error", "ci_lower", "ci_upper"]
+_NOT_IDENTIFIED = "n.i."
+_ROLES = ("regressor", "lag", "effect", "initial", "heckman", "auxiliary", "covariance", "derived")
+
+
+def compare(
+    results: Results,
+    *,
+    terms: str | Iterable[str] | None = None,
+    level: float = 0.95,
+    digits: int = 4,
+) -> "Comparison":
+    """Lay any mix of Bayesian and classical results side by side.
+
+    Notes under the table name each fit that did not converge, each term that an estimator cannot
+    identify, and any difference in the rows or the outcome.
+
+    Parameters
+    ----------
+    results
+        A mapping of column title to result. A list takes its titles from the estimators.
+    terms
+        The terms to show, in order. By default all, with the covariance parameters last.
+    level
+        The coverage of the intervals in `to_frame` and `to_csv`.
+    digits
+        Significant digits of the printed numbers.
+
+    Examples
+    --------
+    >>> import bayestobit as bt
+    >>> model = bt.PanelTobit("hours ~ educ", bt.datasets.load("mroz"), lower=0, effects="none")
+    >>> table = bt.compare({"Tobit": bt.classical.ml(model), "OLS": bt.classical.linear(model)})
+    >>> list(table.to_frame()["estimate"].columns)
+    ['Tobit', 'OLS']
+    """
+    check_level(level)
+    named = name_results(results)
+    return Comparison(named, choose_terms(named, terms), level, check_count("digits", digits))
+
+
+class Comparison:
+    """What `compare` returns. Prints as text, and shows as HTML in a notebook."""
+
+    def __init__(
+        self, results: Mapping[str, Result], terms: list[str], level: float, digits: int
+    ) -> None:
+        self._results, self._terms, self._digits = results, terms, digits
+        self._tables = {name: result.tidy(level)[_STATISTICS] for name, result in results.items()}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader must know before comparing the columns."""
+        return (
+            *_failures(self._results),
+            *_differences(self._results),
+            *_own_notes(self._results),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The unrounded numbers by term, under (statistic, result): NaN where a fit has none."""
+        columns = {
+            (statistic, name): table[statistic].reindex(self._terms)
+            for statistic in _STATISTICS
+            for name, table in self._tables.items()
+        }
+        return pd.DataFrame(columns).rename_axis(index="term", columns=["statistic", "result"])
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str | None:
+        """One line for each result and term. Returns the text, or writes it to `path`."""
+        lines = [
+            (as_csv_cell(name), as_csv_cell(term), *values, result.nobs, result.converged)
+            for name, result in self._results.items()
+            for term, *values in self._tables[name].reindex(self._terms).itertuples()
+            if term in self._tables[name].index or term in _unidentified(result)
+        ]
+        frame = pd.DataFrame(lines, columns=["result", "term", *_STATISTICS, "nobs", "converged"])
+        return frame.to_csv(path, index=False, lineterminator="\n")
+
+    def to_html(self) -> str:
+        """The table and its notes as an HTML fragment."""
+        return f"<div>{self._grid().html()}{notes_html(self._footnotes())}</div>"
+
+    def to_latex(self) -> str:
+        """A `tabular`, for the booktabs package, and its notes: put it in a `table`."""
+        notes = [rf"{as_latex(note)}\par" for note in self._footnotes()]
+        opening = r"\par\smallskip{\footnotesize\raggedright"
+        return "\n".join([self._grid().latex(), opening, *notes, "}", ""])
+
+    def _repr_html_(self) -> str:
+        return self.to_html()
+
+    def __repr__(self) -> str:
+        return f"{self._grid().text()}\n\n{notes_text(self._footnotes())}"
+
+    def _grid(self) -> Grid:
+        estimates: list[Row] = []
+        for term in self._terms:
+            above, below = zip(*(self._cells(name, term) for name in self._results), strict=True)
+            estimates += [[term, *above], ["", *below]]
+        facts = [_facts(result) for result in self._results.values()]
+        footer = [[name, *(column[name] for column in facts)] for name in facts[0]]
+        return Grid(["", *self._results], [estimates, [row for row in footer if any(row[1:])]])
+
+    def _cells(self, name: str, term: str) -> tuple[str, str]:
+        table = self._tables[name]
+        if term in _unidentified(self._results[name]):
+            return _NOT_IDENTIFIED, ""
+        if term not in table.index:
+            return "", ""
+        estimate, error = (format_number(table.at[term, x], self._digits) for x in _STATISTICS[:2])
+        return estimate or "n/a", f"({error or 'n/a'})"
+
+    def _footnotes(self) -> list[str]:
+        bayesian = [isinstance(result, BayesianResult) for result in self._results.values()]
+        key = "Standard errors in parentheses."
+        if all(bayesian):
+            key = "Posterior means, with posterior SDs in parentheses."
+        elif any(bayesian):
+            key += " Bayesian columns give posterior means and SDs."
+        if any(set(self._terms) & set(_unidentified(x)) for x in self._results.values()):
+            key += f" {_NOT_IDENTIFIED}: not identified by this estimator."
+        return [key, *(f"Note: {note}" for note in self.notes)]
+
+
+def name_results(results: Results) -> dict[str, Result]:
+    """Results by title. Those that come without one take their estimator's name."""
+    if isinstance(results, Mapping):
+        pairs = [(str(name), result) for name, result in results.items()]
+    else:
+        listed = list(results) if isinstance(results, Iterable) else [results]
+        methods = [getattr(result, "method", "") for result in listed]
+        pairs = [
+            (method if methods.count(method) == 1 else f"{method} ({place})", result)
+            for place, (method, result) in enumerate(zip(methods, listed, strict=True), start=1)
+        ]
+    wrong = [type(result).__name__ for _, result in pairs if not isinstance(result, Result)]
+    if wrong or not pairs:
+        raise ModelError(
+            "Expected fitted results, as in {'Gibbs': bt.sample(model), 'ML': "
+            f"bt.classical.ml(model)}}, not {wrong[0] if wrong else 'an empty collection'}."
+        )
+    if len(dict(pairs)) < len(pairs):
+        raise ModelError(f"Each result needs its own title: {listing(name for name, _ in pairs)}.")
+    return dict(pairs)
+
+
+def choose_terms(results: Mapping[str, Result], wanted: str | Iterable[str] | None) -> list[str]:
+    """`wanted`, checked; or every term of any result, grouped by role."""
+    reported = [x for fit in results.values() for x in (*fit.params.index, *_unidentified(fit))]
+    roles: dict[str, str] = {}
+    for result in results.values():
+        layout = result.model._design.layout
+        roles |= dict.fromkeys(layout.terms, "covariance") | {"rho": "derived"}
+        roles.update(zip(layout.coef_names, layout.roles, strict=True))
+    shown = set(reported)
+    ranks = {x: _ROLES.index(roles.get(x, "auxiliary")) for x in (*roles, *reported) if x in shown}
+    if wanted is None:
+        return sorted(ranks, key=ranks.__getitem__)
+    terms = (
+        list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    )
+    for term in terms:
+        if not isinstance(term, str) or term not in ranks:
+            raise ModelError(f"No result has a term {term!r}. {suggest(term, ranks)}")
+    if not terms:
+        raise ModelError("terms= is empty. Name at least one term, or leave it out.")
+    return list(dict.fromkeys(terms))
+
+
+def _unidentified(result: Result) -> tuple[str, ...]:
+    return getattr(result, "unidentified", ())
+
+
+def _facts(result: Result) -> dict[str, str]:
+    loglik = getattr(result, "loglik", None)
+    return {
+        "Estimator": result.method,
+        "Rows": format_fact(result.nobs),
+        "Log-likelihood": "" if loglik is None else f"{loglik:.2f}",
+        "Converged": "yes" if result.converged else "NO",
+    }
+
+
+def _failures(results: Mapping[str, Result]) -> Iterator[str]:
+    if failed := [name for name, result in results.items() if not result.converged]:
+        yield f"{_names(failed)} did not converge. Do not rely on those numbers."
+
+
+def _differences(results: Mapping[str, Result]) -> Iterator[str]:
+    (title, first), *others = results.items()
+    other_rows = [name for name, x in others if not _same_rows(first.model, x.model)]
+    if other_rows:
+        yield f"The data behind {_names(other_rows)} are not the same rows as behind {title}."
+    for name, result in results.items():
+        if result.nobs != result.model.nobs:
+            yield f"{name} uses {result.nobs:,} of its model's {result.model.nobs:,} rows."
+    other_outcome = [
+        name
+        for name, result in others
+        if not _same_outcome(first.model, result.model, same_rows=name not in other_rows)
+    ]
+    if other_outcome:
+        yield f"The outcome or its limits differ between {title} and {_names(other_outcome)}."
+    kinds = {result.model._options.binary for result in results.values()}
+    if len(kinds) > 1:
+        yield "A probit's coefficients are in units of sigma_e, a Tobit's in those of the outcome."
+
+
+def _same_rows(first: Model, second: Model) -> bool:
+    """Judged by the columns that both read, so the order of rows and their labels do not count."""
+    if first is second or first.nobs != second.nobs:
+        return first is second
+    frames = [model._design.frame.iloc[model._design.rows] for model in (first, second)]
+    if not (shared := [name for name in frames[0] if name in frames[1]]):
+        return set(frames[0].index) == set(frames[1].index)
+    return np.array_equal(*(_row_hashes(frame[shared]) for frame in frames))
+
+
+def _row_hashes(frame: pd.DataFrame) -> np.ndarray:
+    numeric = {name: pd.api.types.is_numeric_dtype(frame[name]) for name in frame}
+    plain = frame.astype({name: float if is_number else str for name, is_number in numeric.items()})
+    return np.sort(pd.util.hash_pandas_object(plain, index=False).to_numpy())
+
+
+def _same_outcome(first: Model, second: Model, same_rows: bool) -> bool:
+    if not same_rows:
+        stated = [
+            (model._design.outcome_name, model._options.lower, model._options.upper)
+            for model in (first, second)
+        ]
+        return stated[0] == stated[1]
+    one, other = first._design.panel, second._design.panel
+    return all(
+        np.allclose(np.sort(a), np.sort(b), rtol=1e-9, atol=0)
+        for a, b in ((one.low, other.low), (one.high, other.high))
+    )
+
+
+def _own_notes(results: Mapping[str, Result]) -> Iterator[str]:
+    """Each note of any summary once, with the columns it concerns unless that is all of them."""
+    holders: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for note in dict.fromkeys((*result.model._design.notes, *result.notes)):
+            holders.setdefault(note, []).append(name)
+    for note, names in holders.items():
+        yield note if len(names) == len(results) else f"{_names(names)}: {note}"
+
+
+def _names(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
