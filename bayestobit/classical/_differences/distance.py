@@ -1,0 +1,102 @@
+"""Minimum distance: from each block's own coefficients to common ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, special
+
+from bayestobit._errors import DataWarning
+from bayestobit._numerics.arrays import Floats
+from bayestobit._results.classical import HypothesisTest
+from bayestobit.classical._differences.blocks import FittedBlock
+from bayestobit.classical._differences.estimate import Estimate, stack
+from bayestobit.classical._differences.sample import Sample
+from bayestobit.classical._differences.span import span_of_moments
+
+# Units for each restriction. With fewer than the first, intervals were measured to under-cover;
+# with fewer than the second, the joint covariance is too noisy to invert at all.
+AMPLE_UNITS = 20
+FEWEST_UNITS = 2
+
+
+class Distance(NamedTuple):
+    coef: Estimate
+    unseen: Floats  # directions of the coefficients that no block identifies
+    scalars: Estimate  # every block's, in order
+    tests: dict[str, HypothesisTest]
+    weights: str
+
+
+def minimum_distance(sample: Sample, fitted: list[FittedBlock]) -> Distance:
+    """Weight the blocks as if independent, then remove the part of the error that the
+    restrictions' residuals predict. That equals weighting by the inverse joint covariance."""
+    targets = [found.finite.T @ span.coordinates for _, span, found in fitted]
+    common = span_of_moments(sum(target.T @ target for target in targets) / len(targets))
+    local, scalars, roots = _local_estimates(sample, fitted)
+    design = np.vstack([root @ target for root, target in zip(roots, targets, strict=True)])
+    rotation, triangle = np.linalg.qr(design @ common.basis, mode="complete")
+    rank, k = common.rank, sample.X.shape[1]
+    solver = common.basis @ np.linalg.solve(triangle[:rank], rotation[:, :rank].T)
+    estimate, residual = stack([local.map(solver), scalars]), local.map(rotation[:, rank:].T)
+
+    n_restrictions = len(residual.value)
+    n_units = len(np.unique(np.concatenate([block.units for block, _, _ in fitted])))
+    optimal, tests = n_units >= FEWEST_UNITS * n_restrictions, {}
+    if optimal and n_restrictions:
+        estimate, statistic = _remove_predictable(estimate, residual, sample.panel.n_units)
+        p_value = float(special.chdtrc(n_restrictions, statistic))
+        tests["overidentification"] = HypothesisTest(statistic, n_restrictions, p_value)
+    if n_units < AMPLE_UNITS * n_restrictions:
+        sample.caution(_crowding(sample.method, n_restrictions, n_units, optimal), DataWarning)
+    weights = "optimal" if optimal else "block diagonal"
+    return Distance(estimate[:k], common.unseen, estimate[k:], tests, weights)
+
+
+def _local_estimates(
+    sample: Sample, fitted: list[FittedBlock]
+) -> tuple[Estimate, Estimate, list[Floats]]:
+    """The blocks' coefficients, standardised by their information; their scalars; and the
+    matrices that did the standardising."""
+    spare = sample.panel.n_units
+    n_rows = spare + sum(len(found.point) for _, _, found in fitted)
+    coefs, scalars, roots = [], [], []
+    for block, span, found in fitted:
+        influence = np.zeros((n_rows, len(found.point)))
+        influence[block.units] = found.influence()
+        # Without this a rare dummy would seem free of error, and take all the weight.
+        influence[spare : spare + len(found.point)] = found.absorbed()
+        spare += len(found.point)
+        estimate, k = Estimate(found.point, influence), span.rank
+        values, vectors = np.linalg.eigh(found.finite.T @ found.cov[:k, :k] @ found.finite)
+        roots.append((vectors / np.sqrt(values)).T)
+        coefs.append(estimate[:k].map(roots[-1] @ found.finite.T))
+        scalars.append(estimate[k:])
+    return stack(coefs), stack(scalars), roots
+
+
+def _remove_predictable(
+    estimate: Estimate, residual: Estimate, n_units: int
+) -> tuple[Estimate, float]:
+    """Regress the influence on that of the residuals; also give their chi-squared statistic."""
+    root = np.linalg.cholesky(residual.cov)
+    white = residual.map(linalg.solve_triangular(root, np.eye(len(root)), lower=True))
+    adjusted = estimate + white.map(-estimate.influence.T @ white.influence)
+    # Leave-one-out residuals count the noise in the weights, which the usual formula omits.
+    leverage = np.square(white.influence[:n_units]).sum(axis=1, keepdims=True)
+    adjusted.influence[:n_units] /= np.maximum(1 - leverage, 1e-8)
+    return adjusted, float(white.value @ white.value)
+
+
+def _crowding(method: str, n_restrictions: int, n_units: int, optimal: bool) -> str:
+    consequence = (
+        "The estimated weights then bias the estimates, intervals under-cover and the "
+        "over-identification test rejects too often."
+        if optimal
+        else "That is too few to estimate the optimal weights, so each period or pair is weighted "
+        "by its own information. Intervals may under-cover, and there is no test."
+    )
+    return (
+        f"{method} has many periods for its units: {n_restrictions:,} restrictions on "
+        f"{n_units:,} units. {consequence} Use fewer periods or terms, or compare with "
+        "bt.classical.honore or bt.classical.fd_two_step."
+    )

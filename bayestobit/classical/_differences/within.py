@@ -1,0 +1,58 @@
+"""The rows of an estimator that leaves each unit's effect free."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayestobit._numerics.arrays import Bools, Floats, Ints, group_means, offsets
+from bayestobit.classical._differences import result
+from bayestobit.classical._differences.estimate import Estimate
+from bayestobit.classical._differences.sample import Sample
+from bayestobit.classical._differences.span import span_of
+
+
+@dataclass(frozen=True, eq=False)
+class Within:
+    """Deviations from unit means: orthonormal columns, and an outcome whose error SD is near 1."""
+
+    rows: Ints  # of the panel
+    starts: Ints
+    X: Floats
+    y: Floats
+    sd: float  # one unit of y, in working units
+    start: Floats  # least squares within units
+    basis: Floats  # from coefficients of X to working ones
+    unseen: Floats
+
+    def coefficients(self, sample: Sample, coef: Estimate) -> result.Terms:
+        return result.coefficients(sample, coef.map(self.sd * self.basis), self.unseen, within=True)
+
+
+def within(sample: Sample, wanted: Bools) -> Within:
+    """The rows of the `wanted` units."""
+    rows = np.flatnonzero(wanted[sample.panel.unit])
+    # Censored rows give only inequalities, which a category censored throughout meets with any
+    # large enough coefficient. So a direction counts as identified only if uncensored rows see it.
+    uncensored = rows[~sample.censored[rows]]
+    seen = span_of(_deviations(sample, sample.X, uncensored))
+    n_changes = len(uncensored) - len(np.unique(sample.panel.unit[uncensored]))
+    if n_changes <= seen.rank:
+        raise sample.refusal("needs more units with two or more uncensored rows")
+    if not seen.rank:
+        raise sample.refusal("needs a term that changes among a unit's uncensored rows")
+
+    X, y = _deviations(sample, sample.X, rows), _deviations(sample, sample.y, rows)
+    basis = span_of(X).basis
+    X = X @ basis
+    start = y @ X / len(y)
+    sd = float(np.sqrt(np.mean((y - X @ start) ** 2)))
+    if sd < 1e-9:
+        raise sample.refusal("finds no error: the terms explain every change within units")
+    starts = offsets(sample.panel.sizes[wanted])
+    return Within(rows, starts, X, y / sd, sd, start / sd, basis, seen.unseen)
+
+
+def _deviations(sample: Sample, values: Floats, rows: Ints) -> Floats:
+    sizes = np.bincount(sample.panel.unit[rows])
+    sizes, values = sizes[sizes > 0], values[rows]
+    return values - np.repeat(group_means(values, offsets(sizes)), sizes, axis=0)
