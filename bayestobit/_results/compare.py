@@ -232,7 +232,7 @@ def _same_rows(first: Model, second: Model) -> bool:
     frames = [model._design.frame.iloc[model._design.rows] for model in (first, second)]
     if not (shared := [name for name in frames[0] if name in frames[1]]):
         return set(frames[0].index) == set(frames[1].index)
-    return np.array_equal(*(_row_hashes(frame[shared]) for frame in frames))
+    return np.array_equal(_row_hashes(frames[0][shared]), _row_hashes(frames[1][shared]))
 
 
 def _row_hashes(frame: pd.DataFrame) -> np.ndarray:

@@ -37,8 +37,7 @@ def encode_result(result: Result, arrays: Arrays) -> tuple[Json, Groups]:
 
 
 def decode_result(stored: Json, arrays: Arrays, model: Model) -> Result:
-    decode = {"bayesian": _decode_bayesian, "classical": _decode_classical}[stored["kind"]]
-    common = {
+    common: dict[str, Any] = {
         "model": model,
         "method": str(stored["method"]),
         "converged": stored["converged"] is True,
@@ -46,7 +45,9 @@ def decode_result(stored: Json, arrays: Arrays, model: Model) -> Result:
         "notes": tuple(map(str, stored["notes"])),
         "info": {name: decode_scalar(fact) for name, fact in stored["info"].items()},
     }
-    return decode(stored, arrays, **common)
+    if stored["kind"] == "bayesian":
+        return _decode_bayesian(stored, arrays, **common)
+    return _decode_classical(stored, arrays, **common)
 
 
 def _encode_bayesian(result: BayesianResult, arrays: Arrays) -> tuple[Json, Groups]:
