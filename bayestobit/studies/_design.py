@@ -1,0 +1,104 @@
+"""How a study's data come about, which model is fitted to them, and what is true."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayestobit._errors import ModelError, check_count
+from bayestobit._model.models import Model, require_model
+from bayestobit.studies._simulator import Simulator, scaffold
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """A source of data sets, the model to fit to each, and the true parameter values.
+
+    Parameters
+    ----------
+    generate
+        A function from a NumPy `Generator` to a data frame. It must use no other randomness.
+    model
+        A function from that frame to a `PanelTobit` or `PanelProbit`. It may be misspecified.
+    truth
+        The true value of each term that the study should report.
+
+    Examples
+    --------
+    >>> import bayestobit as bt
+    >>> design = bt.studies.design("chang-5")
+    >>> design.model(design.simulate(random_seed=1)).terms
+    ('x', 'lag1', 'sigma_u', 'sigma_e', 'rho_ar', 'rho')
+    """
+
+    generate: Callable[[np.random.Generator], Any]
+    model: Callable[[Any], Model]
+    truth: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        for name, argument in (("generate", "a random generator"), ("model", "a data frame")):
+            if not callable(value := getattr(self, name)):
+                raise ModelError(
+                    f"{name} must be a function of {argument}, not a {type(value).__name__}. To "
+                    "simulate from a model, use Design.from_model(model, params)."
+                )
+        object.__setattr__(self, "truth", _checked_truth(self.truth))
+
+    @classmethod
+    def from_model(cls, model: Model, params: Mapping[str, float] | pd.Series) -> "Design":
+        """Draw the outcome from `model` at `params`, such as a fit's `params`.
+
+        Regressors, limits, missing rows and any outcomes that Wooldridge's initial condition
+        takes as given stay as they are. An outcome such as `log(y)` is drawn on that scale, into
+        a column of that name.
+        """
+        layout = require_model(model)._design.layout
+        simulator = Simulator(model, layout.vector(_checked_truth(params)))
+        return cls(simulator.generate, simulator.rebuild, simulator.truth)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        params: Mapping[str, float] | pd.Series,
+        *,
+        probit: bool = False,
+        **options: Any,
+    ) -> "Design":
+        """As `from_model`, for regressors that have no outcome yet.
+
+        `formula`, `data` and `options` are the arguments of `PanelTobit`, or with `probit=True`
+        of `PanelProbit`. Only Wooldridge's initial condition reads the outcome from `data`, in
+        each unit's first rows.
+
+        >>> import numpy as np, pandas as pd
+        >>> data = pd.DataFrame({"id": np.arange(90) // 3, "x": np.sin(np.arange(90))})
+        >>> params = {"Intercept": 0.5, "x": 1, "sigma_u": 1, "sigma_e": 1}
+        >>> design = Design.from_formula("y ~ x", data, params, entity="id", lower=0)
+        >>> float(design.simulate(random_seed=1)["y"].min())
+        0.0
+        """
+        return cls.from_model(scaffold(formula, data, probit, options), params)
+
+    def simulate(self, random_seed: int | np.random.Generator | None = None) -> Any:
+        """One data set."""
+        if not isinstance(random_seed, np.random.Generator | None):
+            check_count("random_seed", random_seed, least=0)
+        return self.generate(np.random.default_rng(random_seed))
+
+    def __repr__(self) -> str:
+        return f"Design({', '.join(f'{term}={value:g}' for term, value in self.truth.items())})"
+
+
+def _checked_truth(truth: Any) -> dict[str, float]:
+    if not isinstance(truth, Mapping | pd.Series) or not len(truth):
+        raise ModelError("Give the true values as a mapping of term to number, as in {'x': 1.0}.")
+    for term, value in truth.items():
+        if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+            raise ModelError(f"The true value of {term!r} must be a finite number, not {value!r}.")
+    return {str(term): float(value) for term, value in truth.items()}

@@ -1,0 +1,67 @@
+"""Kalwij (2003 and 2004), Table 1 of each: estimators in differences and in levels.
+
+    y = max(0, 0.2 + x + mean(x) |mean(x)| + a + v)
+    x_t = 0.8 x_{t-1} + u_t,   v_t = 0.4 v_{t-1} + e_t
+
+a, u and e are standard normal, and both series start from 0.
+"""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from bayestobit import classical
+from bayestobit.studies._design import Design
+from bayestobit.studies._papers.common import autoregress, figures, long_frame, tobit
+from bayestobit.studies._study import Study
+
+_REPLICATIONS = 100
+_MODELS = {
+    1: ("~ I(mean(x) * abs(mean(x)))", "effects rightly specified"),
+    2: ("random", "effects wrongly taken as random"),
+    3: ("mundlak", "effects wrongly taken as linear in mean(x)"),
+}
+
+
+def study_2003() -> Study:
+    return Study(
+        _designs((2, 4, 8), "mundlak"),
+        {"s_tobit": classical.s_tobit, "fd_tobit": classical.fd_tobit},
+        replications=_REPLICATIONS,
+        title="Kalwij (2003), Table 1: effects wrongly taken as linear in mean(x)",
+        published=figures("kalwij", "2003", _REPLICATIONS),
+    )
+
+
+def study_2004(model: int) -> Study:
+    effects, meaning = _MODELS[model]
+    return Study(
+        _designs((2, 4, 8, 12), effects),
+        {
+            "wooldridge_two_step": classical.wooldridge_two_step,
+            "fd_two_step": classical.fd_two_step,
+        },
+        replications=_REPLICATIONS,
+        title=f"Kalwij (2004), Table 1, model {model}: {meaning}",
+        published=figures("kalwij", f"2004-{model}", _REPLICATIONS),
+    )
+
+
+def _designs(lengths: tuple[int, ...], effects: str) -> dict[str, Design]:
+    """Seeds follow the labels, so all four studies fit the same data sets."""
+    return {
+        f"N={units},T={periods}": Design(
+            partial(_generate, units, periods), tobit("y ~ x", effects=effects), {"x": 1}
+        )
+        for units, periods in product((500, 1000), lengths)
+    }
+
+
+def _generate(units: int, periods: int, rng: np.random.Generator) -> pd.DataFrame:
+    x = autoregress(rng.normal(size=(units, periods)), 0.8)
+    errors = autoregress(rng.normal(size=(units, periods)), 0.4)
+    mean = x.mean(axis=1, keepdims=True)
+    effect = mean * np.abs(mean) + rng.normal(size=(units, 1))
+    return long_frame(0.2 + x + effect + errors, x=x)
