@@ -1,0 +1,1 @@
+"""The log-likelihood of each unit and its derivatives: by quadrature, GHK or Gibbs sweeps."""

@@ -1,0 +1,156 @@
+"""The GHK recursion for one unit, `z = mu + L eta`, and the chain rule back through it.
+
+All arrays are in the order of the visit. Paths run along the last axis, so that loops vectorise.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from bayestobit._numerics.arrays import Floats, Ints
+from bayestobit._numerics.jit import kernel
+from bayestobit._numerics.normal import log_cdf_and_slope, log_pdf, quantile_below
+
+BITS = 30
+# The planes of a unit's `paths`: the standardised limit t, the innovation eta, and the
+# derivatives by t of the log weight and of eta.
+LIMIT, ETA, D_WEIGHT, D_ETA = range(4)
+
+
+@lru_cache(maxsize=8)
+def sobol_points(dimensions: int, count: int) -> Ints:
+    """(dimensions, count) scrambled Sobol points, as integers. Each unit adds its own shift."""
+    from scipy.stats import qmc  # slow to import, and only simulation needs it
+
+    engine = qmc.Sobol(max(dimensions, 1), bits=BITS, rng=0)
+    points = engine.random_base2((count - 1).bit_length())[:count]
+    return np.ascontiguousarray((points.T * 2**BITS).astype(np.int32))
+
+
+def random_shifts(rng: np.random.Generator, shape: tuple[int, ...]) -> Ints:
+    return rng.integers(2**BITS, size=shape, dtype=np.int32)
+
+
+@kernel
+def uniform(point: int, shift: int) -> float:
+    """A digital shift keeps the points evenly spread, and makes units independent."""
+    return ((point ^ shift) + 0.5) / (1 << BITS)
+
+
+@kernel
+def condition(
+    y: Floats, sides: Floats, mu: Floats, order: Ints, L: Floats
+) -> tuple[Floats, Floats, int, float]:
+    """Condition exactly on the observed rows that come before the first censored one.
+
+    Returns their innovations followed by the other rows' limits less their conditional means;
+    every row's side; how many were conditioned on; and their log density.
+    """
+    size = len(order)
+    gap, side = np.empty(size), np.empty(size)
+    for j in range(size):
+        gap[j], side[j] = y[order[j]] - mu[order[j]], sides[order[j]]
+    known, density = 0, 0.0
+    while known < size and side[known] == 0.0:
+        gap[known] /= L[known, known]
+        density += log_pdf(gap[known]) - math.log(L[known, known])
+        for i in range(known + 1, size):
+            gap[i] -= L[i, known] * gap[known]
+        known += 1
+    return gap, side, known, density
+
+
+@kernel
+def condition_backward(L: Floats, gap: Floats, known: int, d_gap: Floats, d_L: Floats) -> None:
+    for j in range(known - 1, -1, -1):
+        d_eta = -gap[j]
+        for i in range(j + 1, len(gap)):
+            d_eta -= d_gap[i] * L[i, j]
+            d_L[i, j] = -d_gap[i] * gap[j]
+        d_gap[j] = d_eta / L[j, j]
+        d_L[j, j] = -(d_eta * gap[j] + 1.0) / L[j, j]
+
+
+@kernel
+def simulate(
+    L: Floats,
+    gap: Floats,
+    side: Floats,
+    known: int,
+    points: Ints,
+    offset: int,
+    shifts: Ints,
+    draw_last: bool,
+    paths: Floats,
+    weights: Floats,
+) -> float:
+    """Run paths from point `offset` on. Fills `weights`, which sum to 1; returns their log mean."""
+    count, dimension = len(weights), 0
+    for r in range(count):
+        weights[r] = 0.0
+    for j in range(len(gap) - known):
+        row = known + j
+        for r in range(count):
+            paths[LIMIT, j, r] = gap[row] / L[row, row]
+        for s in range(j):
+            slope = L[row, known + s] / L[row, row]
+            for r in range(count):
+                paths[LIMIT, j, r] -= slope * paths[ETA, s, r]
+        if side[row] == 0.0:
+            log_sd = math.log(L[row, row])
+            for r in range(count):
+                t = paths[LIMIT, j, r]
+                weights[r] += log_pdf(t) - log_sd
+                paths[ETA, j, r], paths[D_WEIGHT, j, r], paths[D_ETA, j, r] = t, -t, 1.0
+            continue
+        sign = -side[row]  # mirrors a row censored from above
+        for r in range(count):
+            log_mass, mills = log_cdf_and_slope(sign * paths[LIMIT, j, r])
+            weights[r] += log_mass
+            paths[ETA, j, r], paths[D_WEIGHT, j, r] = log_mass, sign * mills
+            paths[D_ETA, j, r] = 0.0
+        if draw_last or row < len(gap) - 1:
+            for r in range(count):
+                u = uniform(points[dimension, offset + r], shifts[dimension])
+                paths[ETA, j, r] = quantile_below(paths[ETA, j, r], u)
+            for r in range(count):
+                mills = log_cdf_and_slope(paths[ETA, j, r])[1]
+                paths[D_ETA, j, r] = sign * paths[D_WEIGHT, j, r] / mills
+                paths[ETA, j, r] *= sign
+        dimension += 1
+    peak, mass = -np.inf, 0.0
+    for r in range(count):
+        peak = max(peak, weights[r])
+    for r in range(count):
+        weights[r] = math.exp(weights[r] - peak)
+        mass += weights[r]
+    for r in range(count):
+        weights[r] /= mass
+    return peak + math.log(mass / count)
+
+
+@kernel
+def simulate_backward(
+    L: Floats, side: Floats, known: int, paths: Floats, weights: Floats, d_gap: Floats, d_L: Floats
+) -> None:
+    """Derivatives of `simulate`'s result. Its D_WEIGHT plane becomes that by each row's gap."""
+    count, simulated = len(weights), len(side) - known
+    d_eta = np.empty(count)
+    for j in range(simulated - 1, -1, -1):
+        row = known + j
+        for r in range(count):
+            d_eta[r] = 0.0
+        for later in range(j + 1, simulated):
+            slope, total = L[known + later, row], 0.0
+            for r in range(count):
+                d_eta[r] -= slope * paths[D_WEIGHT, later, r]
+                total -= paths[D_WEIGHT, later, r] * paths[ETA, j, r]
+            d_L[known + later, row] = total
+        precision, total, moment = 1.0 / L[row, row], 0.0, 0.0
+        for r in range(count):
+            d = (weights[r] * paths[D_WEIGHT, j, r] + d_eta[r] * paths[D_ETA, j, r]) * precision
+            paths[D_WEIGHT, j, r] = d
+            total += d
+            moment += d * paths[LIMIT, j, r]
+        d_gap[row], d_L[row, row] = total, -moment - precision * (side[row] == 0.0)
