@@ -1,0 +1,113 @@
+"""Axes, colours and labels that the plots share."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayestobit._data.periods import Calendar, time_label
+from bayestobit._errors import ModelError
+from bayestobit._numerics.arrays import Floats
+from bayestobit._results.base import Result
+from bayestobit._results.escape import as_latex, printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+MODEL, CENSORED, DATA = COLORS[0], COLORS[1], "#222222"
+GUIDE: dict[str, Any] = {"color": "#888888", "linewidth": 0.8, "zorder": 0.5}
+
+_MAX_PANELS = 60
+_MAX_TIME_LABELS = 5
+
+
+def require_result(result: object) -> None:
+    if not isinstance(result, Result):
+        raise ModelError(
+            f"Expected a fitted result, such as bt.sample(model), not {type(result).__name__}."
+        )
+
+
+def panels(ax: Any, count: int, size: tuple[float, float], columns: int = 3) -> np.ndarray:
+    """`count` axes in a flat array: the caller's, or a new grid with panels of `size` inches."""
+    if ax is not None:
+        return _given(ax, count)
+    if count > _MAX_PANELS:
+        raise ModelError(f"{count} panels are too many for one figure. Choose some with terms=.")
+    import matplotlib.pyplot as plt
+
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    figure = plt.figure(figsize=(size[0] * columns, size[1] * rows + 0.4), layout="constrained")
+    axes = np.array([figure.add_subplot(rows, columns, place + 1) for place in range(count)])
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def _given(ax: Any, count: int) -> np.ndarray:
+    from matplotlib.axes import Axes
+
+    axes = np.array(ax, dtype=object).ravel()
+    if len(axes) < count or not all(isinstance(panel, Axes) for panel in axes):
+        raise ModelError(
+            f"This plot needs {count} Matplotlib axes in ax=, as from plt.subplots(1, {count})."
+        )
+    return axes[:count]
+
+
+def literal(text: object) -> str:
+    """A name as Matplotlib must be given it, to draw it and not read it as mathematics."""
+    from matplotlib import rcParams
+
+    if rcParams["text.usetex"]:
+        return as_latex(text)
+    return printable(text).replace("$", r"\$" if rcParams["text.parse_math"] else "$")
+
+
+def result_label(name: str, result: Result) -> str:
+    return name if result.converged else f"{name} (not converged)"
+
+
+def legend(axes: np.ndarray, entries: Mapping[str, Any], own_figure: bool) -> None:
+    """Above a figure of ours, where it hides nothing; on the caller's, in the first panel."""
+    handles, labels = list(entries.values()), [literal(label) for label in entries]
+    if not own_figure:
+        axes[0].legend(handles, labels, frameon=False, fontsize="small")
+        return
+    figure = axes[0].figure
+    widest = 0.7 + 0.075 * max(map(len, labels))  # inches, about
+    rows = math.ceil(len(labels) / max(1, int(figure.get_figwidth() / widest)))
+    columns = math.ceil(len(labels) / rows)
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False)
+
+
+def flag_failure(ax: "Axes", result: Result) -> None:
+    if not result.converged:
+        ax.set_title("The fit did not converge", loc="right", fontsize="small", color=CENSORED)
+
+
+def time_positions(calendar: Calendar, times: pd.Series) -> Floats:
+    """Numbers stay as they are; other times count periods from the model's first."""
+    ticks = calendar.ticks(times)
+    if calendar.kind == "number":
+        return ticks / calendar.detail
+    return (ticks - calendar.origin) / calendar.step
+
+
+def label_times(ax: "Axes", calendar: Calendar, times: pd.Series) -> None:
+    ax.set_xlabel(literal(times.name))
+    if calendar.kind == "number":
+        ax.locator_params(axis="x", integer=calendar.detail == 1, nbins=7, steps=[1, 2, 5, 10])
+        ax.ticklabel_format(axis="x", style="plain", useOffset=False)
+        return
+    positions, first = np.unique(time_positions(calendar, times), return_index=True)
+    stride = math.ceil(len(positions) / _MAX_TIME_LABELS)
+    labels = [literal(time_label(time)) for time in times.iloc[first[::stride]]]
+    ax.set_xticks(positions[::stride], labels)
+    if max(map(len, labels)) > 7:
+        ax.tick_params(axis="x", labelrotation=30)

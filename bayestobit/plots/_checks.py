@@ -1,0 +1,161 @@
+"""Plots that hold a fitted model against its data."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayestobit._errors import check_count, check_level
+from bayestobit._model.models import Model
+from bayestobit._numerics.arrays import Bools, Floats
+from bayestobit._results.base import Result
+from bayestobit.plots import _canvas
+from bayestobit.plots._canvas import CENSORED, DATA, GUIDE, MODEL, legend, literal, panels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MANY_POINTS = 2000  # beyond this, points are drawn small, and as an image in a PDF
+
+
+def predictive_check(
+    result: Result,
+    *,
+    draws: int = 200,
+    level: float = 0.9,
+    random_seed: int | None = 0,
+    ax: Any = None,
+) -> np.ndarray:
+    """The data beside `draws` replicates simulated from the fit, censored rows included.
+
+    One panel for each limit shows the share of rows at it, by period. The last shows how the
+    other rows are distributed. A probit has one panel: the share of ones. Bands hold `level` of
+    the replicates, so the data should mostly lie within them.
+
+    >>> import bayestobit as bt
+    >>> model = bt.PanelTobit("hours ~ educ", bt.datasets.load("mroz"), lower=0, effects="none")
+    >>> [ax.get_ylabel() for ax in bt.plots.predictive_check(bt.classical.ml(model))]
+    ['Share at the lower limit', 'Share of all rows']
+    """
+    _canvas.require_result(result)
+    check_level(level)
+    model, design = result.model, result.model._design
+    replicates = result.simulate(check_count("draws", draws, least=2), random_seed=random_seed)
+    outcomes = np.column_stack([design.outcome, replicates.to_numpy()[design.rows]])
+    at_limits = _at_limits(model, outcomes)
+    axes = panels(ax, len(at_limits) + (not model._options.binary), (3.9, 2.9))
+    for panel, (name, at_limit) in zip(axes, at_limits.items(), strict=False):
+        handles = _shares_by_period(panel, model, at_limit, level)
+        panel.set_ylabel(name)
+    if not model._options.binary:
+        inside = (design.lower[:, None] < outcomes) & (outcomes < design.upper[:, None])
+        handles = _distribution(axes[-1], np.where(inside, outcomes, np.nan), level)
+        axes[-1].set_xlabel(literal(f"{design.outcome_name}, where not censored"))
+    labels = ("Data", f"Replicates: mean and {100 * level:g}% band")
+    legend(axes, dict(zip(labels, handles, strict=True)), own_figure=ax is None)
+    _canvas.flag_failure(axes[-1], result)
+    return axes
+
+
+def _at_limits(model: Model, outcomes: Floats) -> dict[str, Bools]:
+    if model._options.binary:
+        return {"Share of ones": outcomes == 1}
+    limits = {"lower": model._design.lower, "upper": model._design.upper}
+    return {
+        f"Share at the {side} limit": outcomes == limit[:, None]
+        for side, limit in limits.items()
+        if np.isfinite(limit).any()
+    }
+
+
+def _band(values: Floats, level: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """The data's column, then the mean and the bounds of the replicates' columns."""
+    low, high = np.quantile(values[:, 1:], [0.5 - level / 2, 0.5 + level / 2], axis=1)
+    return values[:, 0], values[:, 1:].mean(axis=1), low, high
+
+
+def _shares_by_period(ax: "Axes", model: Model, at_limit: Bools, level: float) -> tuple[Any, Any]:
+    design = model._design
+    observed, mean, low, high = _band(
+        pd.DataFrame(at_limit).groupby(design.waves).mean().values, level
+    )
+    if design.calendar is None:
+        x = np.zeros(1)
+        ax.set(xticks=x, xticklabels=["All rows"], xlim=(-2, 2))
+    else:
+        first_rows = design.rows[np.unique(design.waves, return_index=True)[1]]
+        times = design.frame[model.time].iloc[first_rows]
+        x = _canvas.time_positions(design.calendar, times)
+        _canvas.label_times(ax, design.calendar, times)
+    half = 0.35 * (np.diff(x).min() if len(x) > 1 else 1)
+    bars = ax.bar(x, high - low, 2 * half, low, color=MODEL, alpha=0.25, linewidth=0)
+    ax.use_sticky_edges = False
+    means = ax.hlines(mean, x - half, x + half, color=MODEL, linewidth=1.2)
+    (points,) = ax.plot(x, observed, "o", color=DATA, markersize=4)
+    return points, (bars[0], means)
+
+
+def _distribution(ax: "Axes", outcomes: Floats, level: float) -> tuple[Any, Any]:
+    """Histograms of each column, whose NaN are censored rows. They count towards the total."""
+    seen = outcomes[~np.isnan(outcomes[:, 0]), 0]
+    reach = np.concatenate([seen, np.nanquantile(outcomes, [0.001, 0.999])])
+    edges = _edges(seen, reach.min(), reach.max())
+    counts = np.array([np.histogram(column, edges)[0] for column in outcomes.T]).T
+    observed, mean, low, high = _band(counts / len(outcomes), level)
+    band = ax.stairs(high, edges, baseline=low, fill=True, color=MODEL, alpha=0.25, linewidth=0)
+    middle = ax.stairs(mean, edges, baseline=None, color=MODEL, linewidth=1.2)
+    (points,) = ax.plot((edges[1:] + edges[:-1]) / 2, observed, "o", color=DATA, markersize=3)
+    ax.set(ylabel="Share of all rows", ylim=(0, None))
+    return points, (band, middle)
+
+
+def _edges(seen: Floats, start: float, stop: float) -> Floats:
+    bins = int(np.clip(np.sqrt(len(seen)), 8, 40))
+    if (seen != np.round(seen)).any():
+        return np.linspace(start, stop, bins + 1)
+    # Bins that held unequal numbers of whole values would show a pattern that is not there.
+    width = max(1, round((stop - start) / bins))
+    return np.arange(np.round(start) - 0.5, stop + width, width)
+
+
+def residuals(result: Result, *, random_seed: int | None = 0, ax: Any = None) -> np.ndarray:
+    """Quantile residuals against normal quantiles, and against the fitted latent mean.
+
+    A row's residual is `Phi^-1(F(y))`, with F its fitted distribution; a censored row takes a
+    random point of the probability at its limit. If the model is right they are standard normal.
+
+    >>> import bayestobit as bt
+    >>> model = bt.PanelTobit("hours ~ educ", bt.datasets.load("mroz"), lower=0, effects="none")
+    >>> normal, fitted = bt.plots.residuals(bt.classical.ml(model))
+    """
+    _canvas.require_result(result)
+    table = result._quantile_residuals(random_seed=random_seed)
+    table = table.dropna().sort_values("residual")
+    table["expected"] = special.ndtri((np.arange(len(table)) + 0.5) / len(table))
+    axes = panels(ax, 2, (3.9, 3.1))
+    many = len(table) > _MANY_POINTS
+    style = {
+        "markersize": 1.5 if many else 3,
+        "alpha": 0.5,
+        "markeredgewidth": 0,
+        "rasterized": many,
+    }
+    entries = {}
+    for censored, rows in table.groupby("censored"):
+        name, color = ("Censored (randomised)", CENSORED) if censored else ("Not censored", MODEL)
+        for panel, x in zip(axes, ("expected", "fitted"), strict=True):
+            panel.plot(rows[x].to_numpy(), rows["residual"].to_numpy(), "o", color=color, **style)
+        (entries[name],) = axes[1].plot([], [], "o", color=color, markersize=4)
+    groups = pd.qcut(
+        table["fitted"].rank(method="min"), min(20, len(table) // 50 + 2), duplicates="drop"
+    )
+    means = table.groupby(groups, observed=True)[["fitted", "residual"]].mean().to_numpy()
+    (entries["Local mean"],) = axes[1].plot(*means.T, color=DATA, linewidth=1.2)
+    axes[0].axline((0, 0), slope=1, **GUIDE)
+    axes[1].axhline(0, **GUIDE)
+    axes[0].set(xlabel="Normal quantile", ylabel="Quantile residual")
+    axes[1].set(xlabel="Fitted latent mean", ylabel="Quantile residual")
+    legend(axes, entries, own_figure=ax is None)
+    _canvas.flag_failure(axes[1], result)
+    return axes
