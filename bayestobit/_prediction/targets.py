@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from bayestobit._model.design import Design
-from bayestobit._numerics.arrays import Floats, Ints, offsets
+from bayestobit._numerics.arrays import Bools, Floats, Ints, offsets
+
+BY_ROW = ("X", "fitted_row", "origin", "periods", "stage", "waves", "lower", "upper")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,14 +44,15 @@ class Targets:
         return np.arange(len(self.X)) - self.starts[self.unit]
 
     def take(self, units: Ints) -> "Targets":
-        rows = rows_of(self.starts, units)
-        by_row = ("X", "fitted_row", "origin", "periods", "stage", "waves", "lower", "upper")
-        return replace(
-            self,
-            starts=offsets(self.sizes[units]),
-            fitted_unit=self.fitted_unit[units],
-            **{name: getattr(self, name)[rows] for name in by_row},
-        )
+        return self._select(rows_of(self.starts, units), self.sizes[units], units)
+
+    def keep(self, rows: Bools) -> "Targets":
+        units, sizes = np.unique(self.unit[rows], return_counts=True)
+        return self._select(np.flatnonzero(rows), sizes, units)
+
+    def _select(self, rows: Ints, sizes: Ints, units: Ints) -> "Targets":
+        by_row = {name: getattr(self, name)[rows] for name in BY_ROW}
+        return replace(self, starts=offsets(sizes), fitted_unit=self.fitted_unit[units], **by_row)
 
     def carrying(self, lag_columns: Ints) -> "Targets":
         """With every lag carried, as it must be when the outcomes are yet to be drawn."""

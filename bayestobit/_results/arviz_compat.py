@@ -52,3 +52,11 @@ def _by_term(name: str, draws: Floats, **options: Any) -> Floats:
 
     with np.errstate(all="ignore"):
         return getattr(array_stats, name)(draws, chain_axis=0, draw_axis=1, **options)
+
+
+def psis(logliks: Floats, efficiency: float) -> tuple[Floats, Floats]:
+    """Smoothed, normalised log weights for leaving out each of (units, draws), and Pareto's k."""
+    from arviz_stats.base import array_stats
+
+    with np.errstate(all="ignore"):
+        return array_stats.psislw(logliks, r_eff=efficiency, axis=-1)

@@ -1,6 +1,6 @@
 """The result of a sampler: posterior draws and their diagnostics."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,8 +10,12 @@ import pandas as pd
 
 from bayestobit._errors import check_level
 from bayestobit._numerics.arrays import Floats
+from bayestobit._prediction.fit import Fit, Request, Seed
+from bayestobit._prediction.uncertainty import Posterior
 from bayestobit._results import arviz_compat
 from bayestobit._results.base import Result
+from bayestobit._results.groups import fitted_groups, further_groups
+from bayestobit._results.loo import Loo, leave_one_out
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,33 +54,54 @@ class BayesianResult(Result):
         """
         return arviz_compat.pack(self._groups())
 
-    def _groups(self) -> dict[str, "xr.Dataset"]:
-        import xarray as xr
+    def to_idata(
+        self,
+        groups: str | Iterable[str] = ("log_likelihood", "posterior_predictive", "prior"),
+        *,
+        draws: int | None = None,
+        random_seed: Seed = 0,
+    ) -> Any:
+        """A new `idata` with further groups, for ArviZ's own functions.
 
-        design, lead = self.model._design, ("chain", "draw")
-        layout = design.layout
-        index = {name: np.arange(self._draws.shape[axis]) for axis, name in enumerate(lead)}
-        posterior = xr.Dataset(
-            {"coef": ((*lead, "term"), self._draws[..., : layout.n_coef].copy())},
-            coords=index | {"term": np.array(layout.coef_names, dtype=object)},
+        `"log_likelihood"` holds `y` along `entity`, with the unit effect and censored values
+        integrated out. `"posterior_predictive"` and `"prior_predictive"` hold `y` along `row`,
+        and `"prior"` is laid out like the posterior. Each has every draw by every entity or
+        row, so for a large panel pass `draws`: every group then keeps that many of each chain.
+
+        Examples
+        --------
+        >>> import bayestobit as bt
+        >>> model = bt.PanelTobit("hours ~ educ", bt.datasets.load("mroz"), lower=0, effects="none")
+        >>> idata = bt.sample(model, random_seed=1).to_idata("log_likelihood", draws=100)
+        >>> idata["log_likelihood"]["y"].shape
+        (4, 100, 753)
+        """
+        design, request = self.model._design, Request(draws=draws, random_seed=random_seed)
+        return arviz_compat.pack(
+            further_groups(design, self._groups(), self._draws, groups, request)
         )
-        for column in range(layout.n_coef, len(layout.terms)):
-            posterior[layout.terms[column]] = lead, self._draws[..., column].copy()
-        for name, values in self._kept.items():
-            dim, labels = (
-                ("entity", arviz_compat.coordinate(design.units))
-                if name == "effects"
-                else ("censored_row", design.rows[design.panel.censored])
-            )
-            posterior[name] = (*lead, dim), values
-            posterior.coords[dim] = labels
-        groups = {
-            "posterior": posterior,
-            "observed_data": xr.Dataset(
-                {"y": ("row", design.outcome.copy())}, {"row": design.rows}
-            ),
-        }
-        if self._sample_stats:
-            stats = {name: (lead, values) for name, values in self._sample_stats.items()}
-            groups["sample_stats"] = xr.Dataset(stats, index)
-        return groups
+
+    def loo(self, *, draws: int | None = None) -> Loo:
+        """Predictive accuracy for a new entity, by Pareto-smoothed importance sampling.
+
+            elpd = sum_i log p(y_i | the other entities' outcomes)
+
+        It uses each entity's marginal likelihood, and warns of any entity whose Pareto k is too
+        high to trust. `draws` is as in `predict`. Compare models with `bayestobit.compare_loo`.
+
+        Examples
+        --------
+        >>> import bayestobit as bt
+        >>> model = bt.PanelTobit("hours ~ educ", bt.datasets.load("mroz"), lower=0, effects="none")
+        >>> round(bt.sample(model, random_seed=1).loo().elpd, -1)
+        -3940.0
+        """
+        return leave_one_out(self._fit(), self._diagnostics["ess_bulk"], Request(draws=draws))
+
+    def _fit(self) -> Fit:
+        layout = self.model._design.layout
+        vectors = self._draws[..., : len(layout.names)].reshape(-1, len(layout.names))
+        return Fit(self.model, self.method, Posterior(vectors, layout))
+
+    def _groups(self) -> dict[str, "xr.Dataset"]:
+        return fitted_groups(self.model._design, self._draws, self._kept, self._sample_stats)

@@ -1,0 +1,108 @@
+"""All that post-estimation sees of a result, and what a caller asks of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayestobit._errors import ModelError, check_count, check_level, listing
+from bayestobit._model.design import Design
+from bayestobit._model.models import Model
+from bayestobit._numerics.arrays import Floats, Ints
+from bayestobit._prediction.uncertainty import (
+    Estimate,
+    Posterior,
+    default_draws,
+    default_simulations,
+)
+
+Seed = int | np.random.Generator | None
+COLUMNS = ("estimate", "std_error", "ci_lower", "ci_upper")
+_ALTERNATIVE = "Fit the model with bt.sample or bt.classical.ml."
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`values` follow `layout.names`, or with `waves` hold [coefficients, SD] for each wave."""
+
+    model: Model
+    method: str
+    values: Posterior | Estimate
+    waves: Ints | None = None
+    unestimated: tuple[str, ...] = ()  # of `layout.names`; their values are placeholders
+
+    @property
+    def design(self) -> Design:
+        return self.model._design
+
+    def require_levels(self, what: str) -> None:
+        """The mean and SD of a row's latent outcome."""
+        if self.unestimated and self.waves is None:
+            raise ModelError(
+                f"{what} needs the level and spread of the latent outcome, but {self.method} "
+                "leaves the unit effects unrestricted, and a short panel does not pin them down. "
+                f"It does not estimate {listing(self.unestimated)}. It gives "
+                "marginal_effects(kind='latent'); for the rest, fit effects='mundlak' with "
+                "bt.sample or bt.classical.ml."
+            )
+
+    def require_joint(self, what: str) -> None:
+        """The joint distribution of a unit's effect and errors."""
+        self.require_levels(what)
+        if self.waves is not None:
+            raise ModelError(
+                f"{what} needs the joint distribution of a unit's periods, but {self.method} "
+                f"leaves that free and does not tell the unit effect from the error. {_ALTERNATIVE}"
+            )
+
+
+def fit_by_term(model: Model, method: str, estimate: Floats, cov: pd.DataFrame) -> Fit:
+    layout = model._design.layout
+    names = list(layout.names)
+    point = pd.Series(estimate, cov.index).reindex(names, fill_value=0.0).to_numpy()
+    matrix = cov.reindex(index=names, columns=names, fill_value=0.0).to_numpy(float, copy=True)
+    # At sigma_u = 0 it and Heckman's loadings on it have no standard error, and are held fixed.
+    loose = np.array([name == "sigma_u" or name.endswith(":theta") for name in names])
+    fixed = loose & ~np.isfinite(np.diag(matrix))
+    matrix[fixed] = matrix[:, fixed] = 0.0
+    point = np.where(fixed & np.isnan(point), 0.0, point)
+    absent = tuple(name for name in names if name not in cov.index)
+    return Fit(model, method, Estimate(point, matrix, layout), unestimated=absent)
+
+
+def fit_by_period(
+    model: Model, method: str, waves: Ints, estimate: Floats, cov: Floats, unknown: tuple[str, ...]
+) -> Fit:
+    values = Estimate(estimate.ravel(), cov, model._design.layout)
+    return Fit(model, method, values, waves, unknown)
+
+
+@dataclass(frozen=True)
+class Request:
+    level: float = 0.95
+    draws: int | None = None
+    random_seed: Seed = 0
+
+    def __post_init__(self) -> None:
+        check_level(self.level)
+        if self.draws is not None:
+            check_count("draws", self.draws, least=2)
+        if not isinstance(self.random_seed, np.random.Generator | None):
+            check_count("random_seed", self.random_seed, least=0)
+
+    def probes(self, fit: Fit, rows: int) -> Floats:
+        return fit.values.probes(self.draws or default_draws(rows))
+
+    def sample(self, fit: Fit, rows: int) -> tuple[Floats, np.random.Generator]:
+        """Parameter vectors for a simulation, and the generator with which to go on."""
+        rng = np.random.default_rng(self.random_seed)
+        return fit.values.sample(self.draws or default_simulations(rows), rng), rng
+
+
+def table(
+    values: Floats, index: pd.Index, scale: str, columns: tuple[str, ...] = COLUMNS
+) -> pd.DataFrame:
+    """The scale heads the columns, so that it shows wherever the table is printed."""
+    frame = pd.DataFrame(values, index, pd.Index(columns, name=scale))
+    frame.attrs["scale"] = scale
+    return frame

@@ -1,0 +1,156 @@
+"""A caller's new rows, placed among the fitted units and periods."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayestobit._data.formula import clean_variables, fit_encoder, parse, require_finite
+from bayestobit._data.formula_check import check_terms
+from bayestobit._data.frame import column_names, select, to_pandas
+from bayestobit._data.limits import row_limits
+from bayestobit._errors import DataError, ModelError, listing
+from bayestobit._model.design import Design
+from bayestobit._model.models import Model
+from bayestobit._numerics.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Which columns a prediction reads, besides the regressors."""
+
+    limits: bool = True
+    entity: bool = False
+    time: bool = False
+    outcomes: bool = False  # for observed lags and Wooldridge's initial values, where given
+
+
+@dataclass(frozen=True, eq=False)
+class NewRows:
+    """The rows whose unit and time are known, sorted by those two."""
+
+    frame: pd.DataFrame
+    origin: Ints  # positions in the caller's table
+    unit: Ints  # the design's number, or from `n_units` up for a new unit
+    periods: Ints
+    waves: Ints  # -1 for a time that was not fitted
+    regressors: Floats
+    complete: Bools
+    outcome: Floats  # NaN where it is not given
+    lower: Floats
+    upper: Floats
+
+
+def as_frame(model: Model, data: Any) -> pd.DataFrame:
+    """Name the levels of a two-level index as the model named those of its own."""
+    frame, fitted = to_pandas(data), model._design.frame.index
+    if frame.index.nlevels == fitted.nlevels == 2:
+        pairs = zip(frame.index.names, fitted.names, strict=True)
+        return frame.rename_axis([new if isinstance(new, str) else old for new, old in pairs])
+    return frame
+
+
+def read_rows(model: Model, frame: pd.DataFrame, needs: Needs) -> NewRows:
+    design = model._design
+    require_rowwise(design)
+    entity = model.entity if needs.entity else None
+    time = model.time if needs.time else None
+    keys = select(frame, [name for name in (entity, time) if name is not None])
+    located = np.flatnonzero(keys.notna().all(axis=1))
+    keys = keys.iloc[located]
+    unit = design.panel.n_units + located if entity is None else _unit_numbers(design, keys[entity])
+    periods, waves = np.zeros((2, len(located)), dtype=np.int64)
+    if time is not None and len(located):
+        periods, waves = _place_in_time(model, keys[time], unit)
+    order = np.lexsort((periods, unit))
+    frame = frame.iloc[located[order]]
+
+    variables = design.encoder.clean(select(frame, design.encoder.variables))
+    complete = variables.notna().all(axis=1).to_numpy()
+    regressors = design.encoder.matrix(variables)
+    require_finite(regressors[complete], design.encoder.names, frame.index[complete])
+    lower, upper = _limits(model, frame, needs.limits or needs.outcomes)
+    outcome = _outcome(model, frame, lower, upper) if needs.outcomes else np.nan * periods
+    placed = located[order], unit[order], periods[order], waves[order]
+    return NewRows(frame, *placed, regressors, complete, outcome, lower, upper)
+
+
+def require_rowwise(design: Design) -> None:
+    """A term such as `I(x - x.mean())` would silently take another meaning on other rows."""
+    columns = design.layout.columns("regressor")
+    rows = design.panel.starts[1:] - 1  # a unit's last row is never one of Heckman's
+    rows = rows[:: max(2, len(rows) // 5)]
+    fitted = design.panel.X[np.ix_(rows, columns)]
+    again = design.encoder.matrix(design.frame.iloc[design.rows[rows]])[:, design.source[columns]]
+    same = np.abs(again - fitted) <= 1e-9 * np.abs(fitted).max(axis=0) + 1e-12
+    for column in columns[~same.all(axis=0)]:
+        raise ModelError(
+            f"The term {design.layout.coef_names[column]!r} depends on other rows than its own, so "
+            "it cannot be evaluated at new values. Use center() or scale(), which remember the "
+            "fitted rows, or make it a column of the data."
+        )
+
+
+def limit_columns(model: Model) -> list[str]:
+    return [name for name in (model._options.lower, model._options.upper) if isinstance(name, str)]
+
+
+def _unit_numbers(design: Design, ids: pd.Series) -> Ints:
+    codes, labels = pd.factorize(ids.astype(object))
+    numbers = design.units.astype(object).get_indexer(labels)
+    new = numbers < 0
+    if new.any() and (alike := labels[new].astype(str).isin(design.units.astype(str))).any():
+        raise DataError(
+            f"Column {ids.name!r} has {listing(labels[new][alike])}, which look like fitted units "
+            f"but are of another type. Convert the column to {design.units.dtype}."
+        )
+    numbers[new] = design.panel.n_units + np.arange(new.sum())
+    return numbers[codes]
+
+
+def _place_in_time(model: Model, times: pd.Series, unit: Ints) -> tuple[Ints, Ints]:
+    design, calendar = model._design, model._design.calendar
+    assert calendar is not None
+    ticks = calendar.ticks(times)
+    fitted = calendar.ticks(design.frame[times.name].iloc[design.rows])
+    if model._options.needs_order:
+        all_ticks = pd.Series(np.concatenate([fitted, ticks]))
+        first = all_ticks.groupby(np.concatenate([design.panel.unit, unit])).transform("first")
+        if (between := (ticks - first.to_numpy()[len(fitted) :]) % calendar.step > 0).any():
+            raise DataError(
+                f"Column {times.name!r} has {listing(times[between].unique())}, which fall "
+                f"between the model's periods: one period is {calendar.describe_step()}."
+            )
+    return calendar.periods(ticks), pd.Index(np.unique(fitted)).get_indexer(ticks)
+
+
+def _limits(model: Model, frame: pd.DataFrame, needed: bool) -> tuple[Floats, Floats]:
+    options = model._options
+    if options.binary:
+        return np.zeros(len(frame)), np.zeros(len(frame))
+    if not needed:
+        return row_limits(frame, None, None)
+    return row_limits(select(frame, limit_columns(model)), options.lower, options.upper)
+
+
+def _outcome(model: Model, frame: pd.DataFrame, lower: Floats, upper: Floats) -> Floats:
+    design, context = model._design, model._options.context
+    left = parse(model.formula)[0]
+    variables = check_terms(left, column_names(design.frame), context)
+    if not set(variables.names) <= set(column_names(frame)):
+        return np.full(len(frame), np.nan)
+    fitted = np.concatenate([design.conditioning_rows.ravel(), design.rows])
+    encoder = fit_encoder(left, clean_variables(design.frame.iloc[fitted], variables), context)[1]
+    y = encoder.matrix(select(frame, variables.names))[:, 0]
+    return y if model._options.binary else np.clip(y, lower, upper)
+
+
+def with_effect_variables(design: Design, rows: NewRows) -> NewRows:
+    """A new unit's rows are complete only with the variables of an effects formula."""
+    encoder, new = design.unit_terms.encoder, rows.unit >= design.panel.n_units
+    if encoder is None or not new.any():
+        return rows
+    present = np.ones(len(new), dtype=bool)
+    present[new] = encoder.clean(select(rows.frame[new], encoder.variables)).notna().all(axis=1)
+    return replace(rows, complete=rows.complete & present)

@@ -1,0 +1,114 @@
+"""A posterior, and what can be derived from it, as ArviZ's groups."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayestobit._errors import check_choice
+from bayestobit._model.design import Design
+from bayestobit._numerics.arrays import Floats
+from bayestobit._prediction.fit import Request
+from bayestobit._prediction.replicate import check_size, prior_draws, replicates
+from bayestobit._prediction.uncertainty import evenly_spaced
+from bayestobit._results import arviz_compat
+from bayestobit._results.loo import entity_logliks
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FURTHER = ("log_likelihood", "posterior_predictive", "prior", "prior_predictive")
+_LEAD = ("chain", "draw")
+
+
+def fitted_groups(
+    design: Design,
+    draws: Floats,
+    kept: Mapping[str, Floats],
+    sample_stats: Mapping[str, np.ndarray],
+) -> dict[str, "xr.Dataset"]:
+    import xarray as xr
+
+    posterior = _parameters(design, draws)
+    for name, values in kept.items():
+        dim, labels = (
+            ("entity", arviz_compat.coordinate(design.units))
+            if name == "effects"
+            else ("censored_row", design.rows[design.panel.censored])
+        )
+        posterior[name] = (*_LEAD, dim), values
+        posterior.coords[dim] = labels
+    observed = xr.Dataset({"y": ("row", design.outcome.copy())}, {"row": design.rows})
+    groups = {"posterior": posterior, "observed_data": observed}
+    if sample_stats:
+        stats = {name: (_LEAD, values) for name, values in sample_stats.items()}
+        groups["sample_stats"] = xr.Dataset(stats, _numbering(draws))
+    return groups
+
+
+def further_groups(
+    design: Design,
+    fitted: Mapping[str, "xr.Dataset"],
+    draws: Floats,
+    wanted: str | Iterable[str],
+    request: Request,
+) -> dict[str, "xr.Dataset"]:
+    """The `fitted` groups and the `wanted` ones, all on the same draws."""
+    names = (
+        list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    )
+    for name in names:
+        check_choice("groups", name, _FURTHER)
+    chains, total = draws.shape[:2]
+    chosen = evenly_spaced(total, min(total, request.draws or total))
+    groups = {
+        name: group.isel(draw=chosen).assign_coords(draw=np.arange(len(chosen)))
+        if "draw" in group.dims
+        else group
+        for name, group in fitted.items()
+    }
+    vectors = draws[:, chosen, : len(design.layout.names)].reshape(chains * len(chosen), -1)
+    width = design.panel.n_rows * sum(name.endswith("predictive") for name in names)
+    check_size(
+        len(vectors), width + design.panel.n_units * ("log_likelihood" in names), "These groups"
+    )
+
+    # One stream each, so that a group does not depend on which others were asked for.
+    prior_rng, *streams = np.random.default_rng(request.random_seed).spawn(3)
+    prior = prior_draws(design, len(vectors), prior_rng)
+    if "log_likelihood" in names:
+        values = np.hstack(list(entity_logliks(design, vectors)))
+        entities = arviz_compat.coordinate(design.units)
+        groups["log_likelihood"] = _outcomes(values, chains, "entity", entities)
+    if "prior" in names:
+        terms = design.layout.with_derived(prior)
+        groups["prior"] = _parameters(design, terms.reshape(chains, len(chosen), -1))
+    sources = {"posterior_predictive": vectors, "prior_predictive": prior}
+    for (name, source), rng in zip(sources.items(), streams, strict=True):
+        if name in names:
+            groups[name] = _outcomes(replicates(design, source, rng), chains, "row", design.rows)
+    return groups
+
+
+def _numbering(values: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: np.arange(values.shape[axis]) for axis, name in enumerate(_LEAD)}
+
+
+def _parameters(design: Design, draws: Floats) -> "xr.Dataset":
+    import xarray as xr
+
+    layout = design.layout
+    group = xr.Dataset(
+        {"coef": ((*_LEAD, "term"), draws[..., : layout.n_coef].copy())},
+        coords=_numbering(draws) | {"term": np.array(layout.coef_names, dtype=object)},
+    )
+    for column in range(layout.n_coef, len(layout.terms)):
+        group[layout.terms[column]] = _LEAD, draws[..., column].copy()
+    return group
+
+
+def _outcomes(values: Floats, chains: int, dim: str, labels: np.ndarray) -> "xr.Dataset":
+    import xarray as xr
+
+    values = values.reshape(chains, -1, len(labels))
+    return xr.Dataset({"y": ((*_LEAD, dim), values)}, _numbering(values) | {dim: labels})
