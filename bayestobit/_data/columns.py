@@ -1,42 +1,182 @@
-"""Columns of any dtype as plain numbers or categories."""
+"""Columns of any dtype as plain numbers or labels."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from bayestobit._errors import DataError, listing
+from bayestobit._errors import DataError, DataWarning, listing, warn
+from bayestobit._numerics.arrays import Floats, Ints
 
-MISSING_MARKS = ("", ".", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A")
+# Spellings that are no one's category, then those that may be one.
+_BLANKS = frozenset({"", "."})
+MISSING_MARKS = _BLANKS | {
+    *("NA", "na", "N/A", "n/a", "N.A.", "n.a.", "NaN", "nan", "NAN", "NaT", "<NA>", "NULL", "null"),
+    *("None", "none", "#N/A", "#NA", "#NULL!", "\\N", "..", "-", "--", "\u2013", "\u2014", "?"),
+    *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's and SAS's
+}
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
+_ALMOST_A_NUMBER = re.compile(r"[-+<>=~(\u2264\u2265$\u20ac\u00a3\s]*[.,]?\d[\d.,'\s]*[%)$\u20ac]?")
+_TRUTH = {"true": 1.0, "false": 0.0}
+_MOST_NUMBERED_CATEGORIES = 100
 
 
 def as_numbers(values: pd.Series) -> pd.Series:
     """Floats, with NaN where missing. Text must spell a number."""
-    numbers, unread = _read_numbers(values)
-    if unread.any():
+    if _is_real(values.dtype):
+        numbers = values.to_numpy(float, na_value=np.nan)
+    else:
+        codes, distinct = _factorize(values)
+        read, unread = _read_numbers(distinct)
+        if unread:
+            raise DataError(_not_numbers(values.name, unread))
+        numbers = np.append(read, np.nan)[codes]
+    return pd.Series(numbers, values.index, name=values.name, copy=False)
+
+
+def holds_numbers(values: pd.Series) -> bool:
+    """Whether a column is meant as a quantity, though a few of its values may be unreadable."""
+    if _is_real(values.dtype):
+        return True
+    distinct = _factorize(values)[1]
+    read, unread = _read_numbers(distinct)
+    words = [v for v in unread if isinstance(v, str) and not _ALMOST_A_NUMBER.fullmatch(v.strip())]
+    return len(words) <= len(unread) - len(words) + np.isfinite(read).sum()
+
+
+def refuse_measurements_as_categories(values: pd.Series) -> None:
+    """A categorical dtype may hold a measurement by accident, as after `astype("category")`."""
+    read, _ = _read_numbers(_factorize(values)[1])
+    if np.isfinite(read).sum() > _MOST_NUMBERED_CATEGORIES:
+        name = quoted(values.name)
         raise DataError(
-            f"Column {values.name!r} should hold numbers but has "
-            f"{listing(values[unread].unique(), most=3)}. Replace those values, or, if the column "
-            f"holds categories, write C({values.name}) in the formula."
+            f"Column {values.name!r} has a categorical dtype but holds {len(read):,} different "
+            f"numbers. Write I({name}) for one coefficient, or C({name}) for one a category."
         )
-    return numbers
 
 
-def as_regressor(values: pd.Series, categorical: bool) -> pd.Series:
-    """Numbers wherever the column is mostly numbers, unless it is to be `categorical`."""
+def as_labels(values: pd.Series) -> pd.Series:
+    """Ids or categories as a categorical: trimmed, blank where missing, and of one type.
+
+    Among text, the number 7 becomes "7", as happens when files are joined.
+    """
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return values
-    if not categorical:
-        numbers, unread = _read_numbers(values)
-        if unread.sum() <= numbers.notna().sum():
-            return as_numbers(values) if unread.any() else numbers
-    return values.astype("category")
+        codes, labels = values.cat.codes.to_numpy(), values.cat.categories
+        sort, ordered = False, bool(values.dtype.ordered)
+    else:
+        (codes, labels), sort, ordered = _factorize(values), True, False
+    merged, labels = pd.factorize(_plain_labels(labels), sort=sort)
+    categories = pd.Categorical.from_codes(
+        np.append(merged, -1)[codes], labels, ordered=ordered, validate=False
+    )
+    return pd.Series(categories, values.index, name=values.name, copy=False)
 
 
-def _read_numbers(values: pd.Series) -> tuple[pd.Series, pd.Series]:
-    if types.is_numeric_dtype(values):
-        numbers = pd.Series(values.to_numpy(float, na_value=np.nan), values.index, name=values.name)
-        return numbers, pd.Series(False, values.index)
-    text = values.astype(str).str.strip().replace({"True": "1", "False": "0"})
-    present = values.notna() & ~text.isin(MISSING_MARKS)
-    numbers = pd.to_numeric(text.where(present), errors="coerce").astype(float)
-    return numbers, present & numbers.isna()
+def find_labels(known: pd.Index, values: pd.Series) -> Ints:
+    """Each value's place in `known`, which came from `as_labels`; -1 if missing or not there."""
+    found = as_labels(values).array
+    labels = found.categories
+    if _is_text(known) and not _is_text(labels):
+        labels = pd.Index([_label_text(label) for label in labels], dtype=object)
+    elif _is_real(known.dtype) and _is_text(labels):
+        labels = pd.Index([_label_number(label) for label in labels], dtype=object)
+    elif types.is_bool_dtype(known) != types.is_bool_dtype(labels):
+        known, labels = (x.astype(int) if types.is_bool_dtype(x) else x for x in (known, labels))
+    return np.append(known.get_indexer(labels), -1)[found.codes]
+
+
+def warn_of_marks(labels: pd.Index, name: object) -> None:
+    """Text such as "NA" stays a label, since it may be one, but never in silence."""
+    if not _is_text(labels):
+        return
+    marks = [label for label in labels if label in MISSING_MARKS and label.lower() != "none"]
+    if marks and not (marks == ["NA"] and is_country_code(labels)):
+        warn(
+            f"Column {name!r} has {listing(marks)}, which is used as a label like any other. If it "
+            "means missing, replace it with NaN; if not, rename it.",
+            DataWarning,
+        )
+
+
+def is_country_code(labels: Iterable[str]) -> bool:
+    """Whether "NA" among these labels would be Namibia or North America."""
+    others = [label for label in labels if label != "NA"]
+    return bool(others) and all(re.fullmatch("[A-Z]{2}", label) for label in others)
+
+
+def quoted(name: object) -> str:
+    """A column's name as a formula must spell it."""
+    return str(name) if str(name).isidentifier() else f"`{name}`"
+
+
+def _is_real(dtype: Any) -> bool:
+    numeric = types.is_numeric_dtype(dtype) and not types.is_complex_dtype(dtype)
+    return numeric or (types.is_bool_dtype(dtype) and not isinstance(dtype, pd.CategoricalDtype))
+
+
+def _is_text(labels: pd.Index) -> bool:
+    return labels.inferred_type == "string"
+
+
+def _factorize(values: pd.Series) -> tuple[Ints, pd.Index]:
+    try:
+        return pd.factorize(values)
+    except (TypeError, NotImplementedError):
+        raise DataError(
+            f"Column {values.name!r} holds lists or other containers. Give it one value a row."
+        ) from None
+
+
+def _read_numbers(distinct: pd.Index) -> tuple[Floats, list[Any]]:
+    """NaN for a missing mark and for what cannot be read; the latter are also listed."""
+    read = [_read_number(value) for value in distinct]
+    unread = [value for value, number in zip(distinct, read, strict=True) if number is None]
+    return np.array(read, dtype=float), unread
+
+
+def _read_number(value: Any) -> float | None:
+    text = str(value).strip().replace("\u2212", "-")
+    if _NUMBER.fullmatch(text):
+        return float(text)
+    return np.nan if text in MISSING_MARKS else _TRUTH.get(text.lower())
+
+
+def _not_numbers(name: object, unread: list[Any]) -> str:
+    fix = "Replace those values"
+    if hasattr(unread[0], "year") or isinstance(unread[0], pd.Timedelta):
+        fix = "Convert it to a number, such as years since the start"
+    elif isinstance(unread[0], str) and "," in unread[0]:
+        fix = "Replace those values, or read the file with bt.read_data, which takes decimal=','"
+    return (
+        f"Column {name!r} should hold numbers but has {listing(unread, most=3)}. {fix}. If it "
+        f"holds categories, write C({quoted(name)}) in the formula."
+    )
+
+
+def _plain_labels(labels: pd.Index) -> pd.Index:
+    """Of a NumPy dtype where there is one, so that nullable and Arrow columns agree with it."""
+    if isinstance(labels.dtype, np.dtype) and labels.dtype != object:
+        return labels
+    if _is_real(labels.dtype):
+        return pd.Index(labels.to_numpy(labels.dtype.numpy_dtype))
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.IntervalIndex):
+        return labels
+    inferred = pd.Index(list(labels), tupleize_cols=False)
+    if inferred.inferred_type != "string" and inferred.dtype != object:
+        return inferred
+    texts = (_label_text(label) for label in labels)
+    return pd.Index([None if text in _BLANKS else text for text in texts], dtype=object)
+
+
+def _label_text(label: Any) -> str:
+    whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    return str(int(label)) if whole else str(label).strip()
+
+
+def _label_number(label: str) -> Any:
+    if re.fullmatch(r"-?(0|[1-9][0-9]{0,30})", label):
+        return int(label)
+    return float(label) if "." in label and _NUMBER.fullmatch(label) else label

@@ -21,7 +21,14 @@ def to_pandas(data: Any) -> pd.DataFrame:
             f"data must be a data frame, not {type(data).__name__}. "
             "For a file, use bt.read_data(path); for a dict, pd.DataFrame(data)."
         ) from None
-    return (frame.collect() if isinstance(frame, nw.LazyFrame) else frame).to_pandas()
+    frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+    # As text, categories are sorted, so the reference level does not depend on the rows' order.
+    unsorted = [name for name, dtype in frame.schema.items() if dtype == nw.Categorical]
+    frame = frame.with_columns(nw.col(name).cast(nw.String) for name in unsorted)
+    try:
+        return frame.to_pandas()
+    except ImportError:  # polars converts through pyarrow, which is optional
+        return pd.DataFrame(frame.to_dict(as_series=False))
 
 
 def column_names(data: pd.DataFrame) -> list[Any]:
@@ -32,14 +39,12 @@ def column_names(data: pd.DataFrame) -> list[Any]:
 
 def select(data: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """A copy of the named columns or index levels, with the caller's index."""
-    columns = {}
+    columns, available = {}, column_names(data)
     for name in dict.fromkeys(names):
-        if name not in column_names(data):
-            raise DataError(
-                f"The data have no column {name!r}. {suggest(name, column_names(data))}"
-            )
-        values = data[name] if name in data.columns else data.index.get_level_values(name)
-        if isinstance(values, pd.DataFrame):
+        if name not in available:
+            raise DataError(f"The data have no column {name!r}. {suggest(name, available)}")
+        if available.count(name) > 1:
             raise DataError(f"The data have several columns called {name!r}. Rename all but one.")
+        values = data[name] if name in data.columns else data.index.get_level_values(name)
         columns[name] = values.array
     return pd.DataFrame(columns, index=data.index, copy=True)

@@ -35,7 +35,7 @@ def check_limits(lower: Limit, upper: Limit) -> None:
         if limit is None or isinstance(limit, str):
             continue
         number = isinstance(limit, numbers.Real) and not isinstance(limit, bool)
-        if not number or np.isnan(float(limit)) or limit == impossible:
+        if not (number and (abs(limit) < 1e300 or limit == -impossible)):
             raise ModelError(f"{name} must be a number or the name of a column, not {limit!r}.")
     if isinstance(lower, numbers.Real) and isinstance(upper, numbers.Real) and not lower < upper:
         raise ModelError(f"lower={lower} must be below upper={upper}.")

@@ -1,19 +1,23 @@
 """A time column as whole numbers of periods."""
 
+import re
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from math import lcm
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from bayestobit._data.columns import MISSING_MARKS, as_labels
 from bayestobit._errors import DataError, listing
 from bayestobit._numerics.arrays import Ints
 
 _MONTHS = {12: "year", 3: "quarter", 1: "month"}
 _SECONDS = {604800: "week", 86400: "day", 3600: "hour", 60: "minute", 1: "second"}
+_TICKS_PER_ONE = (*range(1, 1001), 10_000, 100_000)
+_ROUNDING = 0.005  # of a tick: 2020.083 is one month after 2020
+_QUARTER = re.compile(r"^(?:(\d{4})[- /:]?Q([1-4])|Q([1-4])[- /]?(\d{4}))$", re.IGNORECASE)
+_MONTH = re.compile(r"^(\d{4})[-M](0?[1-9]|1[0-2])$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class Calendar:
 
     def ticks(self, times: pd.Series) -> Ints:
         """`times` has no missing value."""
-        codes, distinct = pd.factorize(times)
+        codes, distinct = _distinct(times)
         if self.kind in ("ordered", "unordered"):
             ticks = self.detail.get_indexer(distinct)
             fits = ticks >= 0
@@ -43,8 +47,8 @@ class Calendar:
                     f"Column {times.name!r} has {listing(distinct, most=3)}, which are not "
                     "times of the kind that the model was built with."
                 )
-            ticks = np.round(exact).astype(np.int64)
-            fits = np.abs(exact - ticks) < 0.02
+            ticks = np.round(np.where(np.abs(exact) < 2.0**62, exact, 0))
+            fits = np.abs(exact - ticks) < _ROUNDING
         if not fits.all():
             raise DataError(
                 f"Column {times.name!r} has {listing(distinct[~fits])}, which do not fall on the "
@@ -65,14 +69,40 @@ class Calendar:
         return f"{self.step // size} {names[size]}{'s' if self.step > size else ''}"
 
 
-def infer_calendar(times: pd.Series, units: Ints) -> Calendar:
-    """One period is the greatest common divisor of the spacings within units."""
+def as_times(values: pd.Series) -> pd.Series:
+    """A time column as labels, missing wherever it holds a mark such as "NA"."""
+    times = as_labels(values)
+    if times.cat.categories.dtype == object:
+        return times.cat.remove_categories([t for t in times.cat.categories if t in MISSING_MARKS])
+    return times
+
+
+def infer_calendar(times: pd.Series, units: Ints) -> tuple[Calendar, Ints]:
+    """The calendar and the ticks. One period is the greatest common divisor of units' spacings."""
     calendar = _calendar_kind(times)
     ticks = calendar.ticks(times)
     order = np.lexsort((ticks, units))
     spacings = np.diff(ticks[order])[np.diff(units[order]) == 0]
     step = np.gcd.reduce(spacings) or np.gcd.reduce(ticks - ticks.min()) or 1
-    return replace(calendar, origin=int(ticks.min()), step=int(step))
+    return replace(calendar, origin=int(ticks.min()), step=int(step)), ticks
+
+
+def looks_like_packed_dates(calendar: Calendar, ticks: Ints) -> bool:
+    """Numbers such as 202012 and 202101, which are one month apart and not 89."""
+    if (calendar.kind, calendar.detail) != ("number", 1):
+        return False
+    times = np.unique(ticks)
+    for per_year, within in ((10, range(1, 5)), (100, range(1, 54)), (10_000, range(101, 1232))):
+        years, rest = np.divmod(times, per_year)
+        if years[0] >= 1900 and years[-1] <= 2100 and np.isin(rest, within).all():
+            return len(set(np.diff(times))) > 1 and (years[0] < years[-1] or per_year > 100)
+    return False
+
+
+def _distinct(times: pd.Series) -> tuple[Ints, pd.Index]:
+    labels = as_labels(times).array
+    codes, used = pd.factorize(labels.codes)
+    return codes, labels.categories[used]
 
 
 def time_label(time: object) -> str:
@@ -82,26 +112,44 @@ def time_label(time: object) -> str:
 
 
 def _calendar_kind(times: pd.Series) -> Calendar:
-    values = _typed(pd.Index(times.unique()))
+    values = _typed(_distinct(times)[1])
     if isinstance(values, pd.PeriodIndex):
         return Calendar("period", values.freqstr)
     if isinstance(values, pd.DatetimeIndex):
-        monthly = (values.day.nunique() == 1 or values.is_month_end.all()) and (
-            values.to_period("M").is_unique
-        )
-        return Calendar("month" if monthly else "second")
+        return Calendar("month" if _is_monthly(values) else "second")
     if types.is_numeric_dtype(values):
         return Calendar("number", _ticks_per_one(values.to_numpy(float), times.name))
     if isinstance(times.dtype, pd.CategoricalDtype) and times.dtype.ordered:
         return Calendar("ordered", times.dtype.categories)
-    return Calendar("unordered", pd.Index(sorted(values, key=str)))
+    _refuse_stray_text(values, times.name)
+    return Calendar("unordered", values.sort_values())
+
+
+def _is_monthly(dates: pd.DatetimeIndex) -> bool:
+    """One date a month, about the same day: the 15th, the last, or the first working day."""
+    if not dates.to_period("M").is_unique:
+        return False
+    from_start, from_end = dates.day.to_numpy(), (dates.days_in_month - dates.day).to_numpy()
+    evenly_spaced = len(dates) > 2 and len(set(np.diff(dates.sort_values().asi8))) == 1
+    return bool(min(np.ptp(from_start), np.ptp(from_end)) <= (0 if evenly_spaced else 3))
+
+
+def _refuse_stray_text(values: pd.Index, name: object) -> None:
+    stray = pd.to_numeric(values.astype(str), errors="coerce").isna()
+    if stray.mean() < 0.5:
+        raise DataError(
+            f"The times in column {name!r} are numbers, except for {listing(values[stray], 3)}. "
+            "Replace those, or make the column an ordered categorical."
+        )
 
 
 def _ticks_per_one(values: np.ndarray, name: object) -> int:
-    if np.isfinite(values).all():
-        fractions = np.unique(values % 1)
-        ticks = lcm(*(Fraction(part).limit_denominator(1000).denominator for part in fractions))
-        if ticks <= 100_000 and np.abs(values * ticks - np.round(values * ticks)).max() < 0.02:
+    """The coarsest grid that holds every time and keeps them all apart."""
+    values = np.unique(values)
+    for ticks in _TICKS_PER_ONE:
+        if not (np.abs(values[[0, -1]]) < 2.0**62 / ticks).all():
+            break
+        if _on_grid(values[:20] * ticks) and _on_grid(values * ticks):
             return ticks
     raise DataError(
         f"The times in column {name!r} are not whole multiples of any step. "
@@ -109,10 +157,15 @@ def _ticks_per_one(values: np.ndarray, name: object) -> int:
     )
 
 
+def _on_grid(exact: np.ndarray) -> bool:
+    nearest = np.round(exact)
+    return bool(np.abs(exact - nearest).max() < _ROUNDING and np.diff(nearest).all())
+
+
 def _typed(values: pd.Index) -> pd.Index:
     """Numbers, dates or pandas periods, if every value reads as one; else the values as given."""
-    if isinstance(values, pd.CategoricalIndex):
-        values = values.astype(values.categories.dtype)
+    if isinstance(values, pd.TimedeltaIndex):
+        return values / pd.Timedelta(days=1)
     if isinstance(values, pd.DatetimeIndex):
         return values.tz_localize(None)
     if isinstance(values, pd.PeriodIndex) or types.is_numeric_dtype(values):
@@ -120,8 +173,10 @@ def _typed(values: pd.Index) -> pd.Index:
     text = values.astype(str).str.strip()
     if not (numbers := pd.to_numeric(text, errors="coerce")).hasnans:
         return numbers
-    if text.str.fullmatch(r"\d{4}-?[Qq][1-4]").all():
-        return pd.PeriodIndex(text.str.upper(), freq="Q")
+    if all(map(_QUARTER.match, text)):
+        return pd.PeriodIndex([_QUARTER.sub(r"\1\4Q\2\3", time) for time in text], freq="Q")
+    if all(map(_MONTH.match, text)):
+        text = pd.Index([_MONTH.sub(lambda m: f"{m[1]}-{m[2]:0>2}", time) for time in text])
     dates = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     return values if dates.hasnans else dates.tz_localize(None)
 

@@ -1,12 +1,15 @@
 """Which rows of a frame a model uses, in what order, and in which unit and period."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from bayestobit._data.periods import Calendar, infer_calendar
-from bayestobit._errors import DataError, listing
+from bayestobit._data.columns import as_labels, warn_of_marks
+from bayestobit._data.periods import Calendar, as_times, infer_calendar
+from bayestobit._errors import DataError, DataWarning, listing, warn
 from bayestobit._numerics.arrays import Bools, Ints, offsets
 
 
@@ -21,7 +24,7 @@ class Rows:
     calendar: Calendar | None
     dropped: dict[str, int] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def starts(self) -> Ints:
         sizes = np.bincount(self.codes)
         return offsets(sizes[sizes > 0])
@@ -30,7 +33,7 @@ class Rows:
     def units(self) -> pd.Index:
         return self.labels[self.codes[self.starts[:-1]]]
 
-    @property
+    @cached_property
     def place(self) -> Ints:
         """Each row's place in its unit, from 0."""
         starts = self.starts
@@ -55,48 +58,60 @@ class Rows:
 
 
 def arrange(
-    frame: pd.DataFrame, present: pd.DataFrame, entity: str | None, time: str | None
+    frame: pd.DataFrame, present: Mapping[str, Bools], entity: str | None, time: str | None
 ) -> Rows:
     """`present` says, for each variable of the model, which rows of `frame` have it."""
-    keys = [name for name in (entity, time) if name is not None]
-    located = frame[keys].notna().all(axis=1).to_numpy()
-    complete = located & present.all(axis=1).to_numpy()
+    readers = ((entity, as_labels), (time, as_times))
+    keys = {name: read(frame[name]) for name, read in readers if name is not None}
+    known = {name: values.notna().to_numpy() for name, values in keys.items()}
+    located = _all(known, len(frame))
+    complete = located & _all(present, len(frame))
     if not complete.any():
-        counts = pd.concat([(~present).sum(), frame[keys].isna().sum()]).sort_values()[::-1]
-        missing = ", ".join(f"{name!r} in {n:,}" for name, n in counts.items() if n)
-        raise DataError(
-            f"No row is complete. Of {len(frame):,} rows, values are missing for {missing}."
-            if len(frame)
-            else "The data have no rows."
-        )
+        raise DataError(_why_no_rows({**present, **known}, len(frame)))
     positions = np.flatnonzero(located)
-    codes, labels = (
-        (np.arange(len(positions)), frame.index[positions])
-        if entity is None
-        else _unit_codes(frame[entity].iloc[positions])
-    )
+    if entity is None:
+        codes, labels = np.arange(len(positions)), frame.index[positions]
+    else:
+        codes, labels = _unit_codes(keys[entity], positions)
     calendar, ticks = None, np.zeros(len(positions), dtype=np.int64)
     if time is not None:
         # Incomplete rows count here, so that a missing value leaves a gap.
-        calendar = infer_calendar(frame[time].iloc[positions], codes)
-        ticks = calendar.ticks(frame[time].iloc[positions])
+        calendar, ticks = infer_calendar(keys[time].iloc[positions], codes)
     order = np.lexsort((ticks, codes))
     order = order[complete[positions[order]]]
     dropped = {"missing a value": len(frame) - len(order)} if len(order) < len(frame) else {}
     rows = Rows(positions[order], codes[order], ticks[order], labels, calendar, dropped)
     if time is not None:
-        _refuse_duplicates(rows, frame[keys])
+        _refuse_duplicates(rows, keys)
     return rows
 
 
-def _unit_codes(ids: pd.Series) -> tuple[Ints, pd.Index]:
-    if isinstance(ids.dtype, pd.CategoricalDtype):
-        ids = ids.astype(ids.dtype.categories.dtype)
-    codes, labels = pd.factorize(ids, sort=True)
-    return codes, labels.rename(ids.name)
+def _all(masks: Mapping[str, Bools], n_rows: int) -> Bools:
+    return np.logical_and.reduce([np.ones(n_rows, dtype=bool), *masks.values()])
 
 
-def _refuse_duplicates(rows: Rows, keys: pd.DataFrame) -> None:
+def _why_no_rows(present: Mapping[str, Bools], n_rows: int) -> str:
+    if not n_rows:
+        return "The data have no rows."
+    counts = sorted(((int((~has).sum()), name) for name, has in present.items()), reverse=True)
+    missing = ", ".join(f"{name!r} in {count:,}" for count, name in counts if count)
+    return f"No row is complete. Of {n_rows:,} rows, values are missing for {missing}."
+
+
+def _unit_codes(ids: pd.Series, positions: Ints) -> tuple[Ints, pd.Index]:
+    """Units are sorted by label, whatever the order of the rows or of a categorical's levels."""
+    ranks, labels = pd.factorize(ids.cat.categories, sort=True)
+    warn_of_marks(labels, ids.name)
+    if labels.dtype.kind == "f" and np.spacing(np.abs(labels.to_numpy()).max()) > 1:
+        warn(
+            f"The ids in {ids.name!r} are too long for {labels.dtype}, so rounding may have merged "
+            "units. Read that column as text or as integers.",
+            DataWarning,
+        )
+    return ranks[ids.array.codes[positions]], labels.infer_objects().rename(ids.name)
+
+
+def _refuse_duplicates(rows: Rows, keys: Mapping[str, pd.Series]) -> None:
     repeated = rows.positions[1:][(np.diff(rows.codes) == 0) & (np.diff(rows.ticks) == 0)]
     if len(repeated):
         examples = "; ".join(

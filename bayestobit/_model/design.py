@@ -36,6 +36,7 @@ class Design:
     waves: Ints  # each row's time, as a rank among the distinct times
     wave_labels: tuple[str, ...]  # those times as text; empty without `time`
     encoder: Encoder  # the formula's right side, for new rows
+    outcome_encoder: Encoder  # its left side
     unit_terms: UnitTerms  # h_i
     unit_values: Floats  # by unit: [h_i | Wooldridge's initial values]
     # Column c of panel.X is, on the rows of equation[c] (Heckman's 0, 1, ..., or n_initial for

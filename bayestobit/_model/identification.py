@@ -9,7 +9,7 @@ from bayestobit._model.columns import Columns
 from bayestobit._model.effects import varies_within
 from bayestobit._model.options import Options
 from bayestobit._model.panel import Panel
-from bayestobit._numerics.arrays import Bools, Floats
+from bayestobit._numerics.arrays import Floats
 
 
 def check_outcome(panel: Panel, raw: Floats, name: str, options: Options) -> None:
@@ -41,20 +41,18 @@ def limit_options(options: Options) -> str:
 def check_covariance(panel: Panel, options: Options) -> None:
     longest = int(panel.sizes.max()) - panel.n_initial
     effects, serial = options.effects != "none", options.errors == "ar1"
-    rows = "row" + (
-        " after the initial ones" if options.initial_condition not in (None, "zero") else ""
-    )
+    later = "" if options.initial_condition in (None, "zero") else " after the initial ones"
     if effects and longest < 2:
         raise ModelError(
-            f"Every unit has only one {rows}, so the variances of the unit effect and the error "
-            "cannot be told apart. Check entity=, or pass effects='none'."
+            f"Every unit has only one row{later}, so the variances of the unit effect and the "
+            "error cannot be told apart. Check entity=, or pass effects='none'."
         )
     if not serial:
         return
     gaps = np.unique(panel.gaps[panel.gaps > 0])
     if longest < 2 or (effects and longest < 3 and len(gaps) < 2):
         raise ModelError(
-            f"No unit has more than {longest} {rows.replace('row', 'row(s)')}, so rho_ar is not "
+            f"No unit has more than {longest} row(s){later}, so rho_ar is not "
             "identified: it needs 2, or 3 beside a unit effect. Pass errors='iid'."
         )
     if not (gaps % 2).any():
@@ -66,10 +64,8 @@ def check_covariance(panel: Panel, options: Options) -> None:
 
 def cautions(panel: Panel, columns: Columns, options: Options) -> Iterator[str]:
     """What deserves a warning, though the model can be fitted."""
-    finite = [
-        x for x in (options.lower, options.upper) if isinstance(x, str) or np.isfinite(x or 0)
-    ]
-    if not panel.censored.any() and any(limit is not None for limit in finite):
+    limits = [limit for limit in (options.lower, options.upper) if limit is not None]
+    if not panel.censored.any() and any(isinstance(x, str) or np.isfinite(x) for x in limits):
         yield (
             f"No row is censored: the outcome runs from {panel.y.min():g} to {panel.y.max():g}, "
             f"with {limit_options(options)}. This is the linear model; check the limit."
@@ -90,26 +86,36 @@ def separated_terms(
 ) -> tuple[str, ...]:
     """Terms that pick out rows all censored on one side, which a large enough coefficient fits."""
     row_equation = np.minimum(panel.position, panel.n_initial)
-
-    def one_sided(rows: Bools, sign: Floats | float = 1.0) -> bool:
-        push = (panel.side * sign)[rows]
-        return bool(rows.any() and ((push > 0).all() or (push < 0).all()))
-
-    found = []
+    found: list[int] = []
     for equation in range(panel.n_initial + 1):
-        rows = row_equation == equation
+        rows = np.flatnonzero(row_equation == equation) if panel.n_initial else slice(None)
+        X, side = panel.X[rows], panel.side[rows]
         own = np.setdiff1d(np.flatnonzero(columns.equation == equation), panel.lag_columns)
         has_intercept = any(columns.names[c].endswith("Intercept") for c in own)
-        for column in own:
-            x = panel.X[:, column]
-            ends = (x[rows].min(), x[rows].max()) if has_intercept else ()
-            if any(one_sided(rows & (x != base), np.sign(x - base)) for base in {0.0, *ends}):
-                found.append(column)
+        found += [c for c in own if _separates(X[:, c], side, has_intercept)]
         for term in term_columns if has_intercept else ():
             dummies = own[np.isin(columns.source[own], term)]
-            if len(dummies) > 1 and one_sided(rows & ((total := panel.X[:, dummies].sum(1)) != 1)):
-                found += list(dummies) if np.isin(total, (0, 1)).all() else []
+            if len(dummies) > 1 and _reference_separates(X[:, dummies].sum(axis=1), side):
+                found += list(dummies)
     return tuple(columns.names[c] for c in sorted(set(found)))
+
+
+def _separates(x: Floats, side: Floats, has_intercept: bool) -> bool:
+    """Whether moving x's coefficient one way only ever pushes censored rows further out."""
+    seen = x[side == 0]
+    if len(seen) and np.ptp(seen) > 0:
+        return False
+    bases = {0.0, x.min(), x.max()} if has_intercept else {0.0}
+    return any(_one_sided((side * np.sign(x - base))[x != base]) for base in bases)
+
+
+def _reference_separates(in_other_level: Floats, side: Floats) -> bool:
+    is_dummy = np.isin(in_other_level, (0, 1)).all()
+    return bool(is_dummy) and _one_sided(side[in_other_level == 0])
+
+
+def _one_sided(push: Floats) -> bool:
+    return bool(len(push) and ((push > 0).all() or (push < 0).all()))
 
 
 def separation_note(terms: tuple[str, ...]) -> str:

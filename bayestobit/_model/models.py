@@ -71,7 +71,7 @@ class Model:
 
     def _describe(self) -> dict[str, str]:
         design, panel = self._design, self._design.panel
-        structure = [f"{self.effects} effects".replace("none", "no", self.effects == "none")]
+        structure = ["no effects" if self.effects == "none" else f"{self.effects} effects"]
         structure.append("AR(1) errors" if self.errors == "ar1" else "independent errors")
         if self.lags:
             plural = "s" if self.lags > 1 else ""
@@ -87,10 +87,10 @@ class Model:
         if self._options.binary:
             facts["Outcome"] = f"{below:,} zeros, {above:,} ones"
         else:
-            past = f", {design.n_past_limit:,} of them past the limit" * bool(design.n_past_limit)
-            facts["Censored"] = (
-                f"{below:,} left, {above:,} right{past} ({limit_options(self._options)})"
-            )
+            limits = limit_options(self._options)
+            facts["Censored"] = f"{below:,} left, {above:,} right ({limits})"
+            if design.n_past_limit:
+                facts["Censored"] += f"; {design.n_past_limit:,} past the limit and set to it"
         if self.entity is not None:
             rows = f"{panel.sizes.min()} to {panel.sizes.max()} rows each"
             facts["Units"] = f"{panel.n_units:,} ({self.entity}), {rows}"

@@ -44,6 +44,7 @@ class Options:
             raise ModelError(f"priors must be a bt.Priors(...), not {self.priors!r}.")
         if not isinstance(self.context, Mapping):
             raise ModelError("context must map names to functions, as in {'f': f}.")
+        object.__setattr__(self, "context", dict(self.context))
         self._check_keys()
 
     def _check_keys(self) -> None:

@@ -1,0 +1,130 @@
+"""Columns of text as numbers, dates or booleans, wherever that reading is certain."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayestobit._data.columns import MISSING_MARKS, is_country_code
+from bayestobit._data.reader.dates import read_dates
+from bayestobit._data.reader.numbers import number_readings
+from bayestobit._data.reader.options import ReadOptions
+from bayestobit._errors import DataError, DataWarning, suggest, warn
+
+_DOTTED_CODE = re.compile(r"\d+\.\d+")
+_BOOLEANS = {"true": True, "false": False}
+
+
+@dataclass
+class _Column:
+    """Each distinct cell is read once; `codes` spreads the result over the rows."""
+
+    name: str
+    codes: np.ndarray
+    cells: np.ndarray  # the distinct cells
+    present: np.ndarray  # which of them are not a mark for a missing value
+    numbers: dict[str, np.ndarray]  # by decimal mark: each reading that fits every cell
+
+    def spread(self, values: Any, present: np.ndarray | None = None) -> Any:
+        """One value a row, from one for each cell that is present."""
+        present = self.present if present is None else present
+        places = np.where(present, np.cumsum(present) - 1, -1)[self.codes]
+        return pd.api.extensions.take(values, places, allow_fill=True)
+
+
+def type_columns(
+    table: pd.DataFrame, options: ReadOptions, separator: str | None, needed: Callable[[str], bool]
+) -> pd.DataFrame:
+    for name in options.text:
+        if name not in table:
+            raise DataError(f"text= names {name!r}, which the file lacks. {suggest(name, table)}")
+    columns = [_column(name, cells, options) for name, cells in table.items()]
+    decimal = options.stated_decimal or _shown_decimal(columns, separator)
+    typed = {}
+    for place, column in enumerate(columns):
+        try:
+            values = None if column.name in options.text else _typed(column, decimal, options)
+        except DataError:
+            if needed(column.name):
+                raise
+            values = None
+        typed[place] = _text(column, options) if values is None else column.spread(values)
+    return pd.DataFrame(typed, copy=False).set_axis(list(table.columns), axis=1)
+
+
+def _column(name: str, rows: pd.Series, options: ReadOptions) -> _Column:
+    codes, distinct = pd.factorize(rows)
+    cells = np.asarray(distinct, dtype=object)
+    marks = MISSING_MARKS if options.missing is None else {"", *options.missing}
+    present = np.array([cell not in marks for cell in cells])
+    numbers = {} if name in options.text else number_readings(cells[present], options)
+    return _Column(name, codes, cells, present, numbers)
+
+
+def _shown_decimal(columns: list[_Column], separator: str | None) -> str | None:
+    """The decimal mark, if all the columns that can be read only one way agree on it."""
+    shown = {next(iter(column.numbers)) for column in columns if len(column.numbers) == 1}
+    if not shown and separator != ";":
+        # Only files with semicolons commonly mean a thousand by 1.234.
+        commas = any("," in cell for c in columns if c.numbers for cell in c.cells[c.present])
+        return None if commas else "."
+    return shown.pop() if len(shown) == 1 else None
+
+
+def _typed(column: _Column, decimal: str | None, options: ReadOptions) -> Any:
+    cells = column.cells[column.present]
+    if column.numbers:
+        values = _settled(column, decimal)
+        _warn_of_merged_codes(column.name, cells, values)
+        return _without_stated_marks(values, options)
+    if all(cell.lower() in _BOOLEANS for cell in cells):
+        return pd.array([_BOOLEANS[cell.lower()] for cell in cells], dtype="boolean")
+    return read_dates(cells, column.name, options.dates)
+
+
+def _settled(column: _Column, decimal: str | None) -> Any:
+    first, *others = column.numbers.values()
+    if not others or others[0] is first:
+        return first
+    if decimal is not None:
+        return column.numbers[decimal]
+    example = next(cell for cell in column.cells[column.present] if re.search("[.,]", cell))
+    mark = "," if "," in example else "."
+    raise DataError(
+        f"Column {column.name!r} has {example!r}, where {mark!r} may separate thousands or "
+        f"decimals. Pass thousands={mark!r} or decimal={mark!r}."
+    )
+
+
+def _warn_of_merged_codes(name: str, cells: np.ndarray, values: Any) -> None:
+    """Person 1 and person 10 of household 3 may be written 3.1 and 3.10."""
+    if len(np.unique(values)) == len(cells) or not all(map(_DOTTED_CODE.fullmatch, cells)):
+        return
+    spellings = set(cells)
+    for cell in cells:
+        if f"{cell}0" in spellings:
+            warn(
+                f"Column {name!r} has both {cell!r} and '{cell}0', read as one number. If they "
+                f"are different ids, pass text=[{name!r}].",
+                DataWarning,
+            )
+            return
+
+
+def _without_stated_marks(values: Any, options: ReadOptions) -> Any:
+    """The mark -99 also stands for -99.0."""
+    marks = pd.to_numeric(pd.Series(options.missing or (), dtype=object), errors="coerce").dropna()
+    marked = np.isin(np.asarray(values), marks.to_numpy(float))
+    return np.where(marked, np.nan, values) if marked.any() else values
+
+
+def _text(column: _Column, options: ReadOptions) -> Any:
+    present = column.present
+    if options.missing is None:
+        # Among words, only the marks that cannot be a category of their own mean missing.
+        words = {"None", "none", *(["NA"] if is_country_code(column.cells[present]) else [])}
+        present = present | np.array([cell in words for cell in column.cells])
+    return column.spread(column.cells[present], present)
