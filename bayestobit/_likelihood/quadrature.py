@@ -101,15 +101,15 @@ def _condition_on_observed(
     factor = 0
     for i in range(len(starts) - 1):
         information, pull = 1.0, 0.0
-        for row in range(starts[i], starts[i + 1]):
-            e = equation[row]
+        for row in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            e = np.uint64(equation[row])
             g = loading[e] * (side[row] == 0.0)
             information += g * g
             pull += g * residual[row] * precision[e]
         centre, spread = pull / information, 1.0 / math.sqrt(information)
         total = math.log(spread) - 0.5 * centre * centre
-        for row in range(starts[i], starts[i + 1]):
-            e = equation[row]
+        for row in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            e = np.uint64(equation[row])
             rest = residual[row] * precision[e] - loading[e] * centre
             if side[row] == 0.0:
                 total += constant[e] - 0.5 * rest * rest
@@ -140,14 +140,14 @@ def _differentiate(
     for i in range(len(starts) - 1):
         centre, spread = effect[i, 0], effect[i, 1]
         d_centre, d_spread, ahead = d_effect[i, 0], d_effect[i, 1], factor
-        for row in range(starts[i], starts[i + 1]):
+        for row in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             if side[row] != 0.0:
                 d_centre += side[row] * loading[equation[row]] * da[ahead]
                 d_spread += side[row] * loading[equation[row]] * db[ahead]
                 ahead += 1
         variance = spread * spread
-        for row in range(starts[i], starts[i + 1]):
-            e = equation[row]
+        for row in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            e = np.uint64(equation[row])
             r, g = residual[row] * precision[e], loading[e]
             if side[row] == 0.0:
                 rest = r - g * centre

@@ -15,13 +15,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"reassoc", "contract", "arcp"}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **extra: Any) -> Function:
     """Compile on first call, release the GIL, and cache on disk where that is possible."""
-    options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, **extra}
     try:
         return numba.njit(cache=True, **options)(function)  # type: ignore[call-overload]
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
         return numba.njit(**options)(function)  # type: ignore[call-overload]
+
+
+def inlined_kernel(function: Function) -> Function:
+    """A kernel for innermost loops, where a call would cost as much as the work."""
+    return kernel(function, forceinline=True)
 
 
 class _CompilationNotice(event.Listener):

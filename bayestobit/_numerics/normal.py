@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from bayestobit._numerics.arrays import Floats
-from bayestobit._numerics.jit import kernel
+from bayestobit._numerics.jit import inlined_kernel, kernel
 
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 SQRT_HALF = math.sqrt(0.5)
@@ -50,7 +50,7 @@ def _taylor_table() -> Floats:
 _TABLE = _taylor_table()
 
 
-@kernel
+@inlined_kernel
 def log_cdf_and_slope(x: float) -> tuple[float, float]:
     """log Phi(x) to 1e-13 and phi(x) / Phi(x) to 1e-11, several times faster than `log_cdf`."""
     if not x > _TABLE_START:
@@ -65,9 +65,28 @@ def log_cdf_and_slope(x: float) -> tuple[float, float]:
 
 
 @kernel
+def log_cdfs(x: Floats, out: Floats) -> None:
+    """log Phi of a whole array. Its main loop has no branch, so it vectorises."""
+    far = False
+    for r in range(len(x)):
+        far |= not x[r] > _TABLE_START
+        inside = x[r] if x[r] > _TABLE_START else _TABLE_START
+        place = ((inside if inside < _TABLE_END else _TABLE_END) - _TABLE_START) * _CELLS_PER_UNIT
+        cell = np.uint32(place + 0.5)
+        d = (place - cell) / _CELLS_PER_UNIT
+        high = _TABLE[cell, 3] + d * (_TABLE[cell, 4] + d * _TABLE[cell, 5])
+        out[r] = _TABLE[cell, 0] + d * (_TABLE[cell, 1] + d * (_TABLE[cell, 2] + d * high))
+    for r in range(len(x) if far else 0):
+        if not x[r] > _TABLE_START:
+            out[r] = log_cdf(x[r])
+
+
+@kernel
 def _lower_tail(x: float) -> tuple[float, float]:
-    slope = -x  # Laplace's continued fraction
-    for n in range(8, 0, -1):
+    # Laplace's continued fraction. With a fixed length, LLVM would vectorise the callers' loops
+    # and pay for this rare branch on every element.
+    slope = -x
+    for n in range(9 if x > -100.0 else 4, 0, -1):
         slope = n / slope - x
     return log_pdf(x) - math.log(slope), slope
 
@@ -91,7 +110,7 @@ _TAIL = np.array([
 ])  # fmt: skip
 
 
-@kernel
+@inlined_kernel
 def quantile_below(log_mass: float, u: float) -> float:
     """The `u` quantile of a standard normal cut off above, where its CDF is `exp(log_mass)`."""
     p = u * math.exp(log_mass)

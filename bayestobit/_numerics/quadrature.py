@@ -11,14 +11,14 @@ import numpy as np
 from scipy import special
 
 from bayestobit._numerics.arrays import Floats, Ints
-from bayestobit._numerics.jit import kernel
+from bayestobit._numerics.jit import inlined_kernel, kernel
 from bayestobit._numerics.normal import LOG_SQRT_2PI, log_cdf_and_slope
 
 # Binds only when the factors are thousands of times steeper than the normal density.
 _SMALLEST_STEP = 2e-4
 
 
-@kernel
+@inlined_kernel
 def _mode(a: Floats, b: Floats, first: int, stop: int, within: float) -> tuple[float, float]:
     """A point about `within` local SDs from the integrand's peak, and the log's curvature there."""
     x, low, high, curvature = 0.0, -np.inf, np.inf, 1.0
@@ -61,7 +61,7 @@ def trapezoid(
     mills = np.empty(len(a))
     most = 0
     for i in range(len(starts) - 1):
-        first, stop = starts[i], starts[i + 1]
+        first, stop = np.uint64(starts[i]), np.uint64(starts[i + 1])  # unsigned indexes faster
         steepness = 1.0
         for j in range(first, stop):
             steepness += b[j] * b[j]
@@ -74,8 +74,9 @@ def trapezoid(
             continue
         step = max(reach / math.sqrt(steepness), _SMALLEST_STEP)
         centre = _mode(a, b, first, stop, 0.5)[0]
-        for j in range(first, stop):
-            da[j] = db[j] = 0.0
+        if derivatives:
+            for j in range(first, stop):
+                da[j] = db[j] = 0.0
         peak, mass, node, direction, count = 0.0, 0.0, 0, 1, 0
         while count < 20.0 / _SMALLEST_STEP:
             x = centre + node * step
@@ -98,9 +99,10 @@ def trapezoid(
             else:
                 break
         total[i] += peak + math.log(mass * step) - LOG_SQRT_2PI
-        for j in range(first, stop):
-            da[j] /= mass
-            db[j] /= mass
+        if derivatives:
+            for j in range(first, stop):
+                da[j] /= mass
+                db[j] /= mass
         most = max(most, count)
     return most
 
@@ -133,7 +135,7 @@ def hermite(
     """
     heights = np.empty(len(nodes))
     for i in range(len(starts) - 1):
-        first, stop = starts[i], starts[i + 1]
+        first, stop = np.uint64(starts[i]), np.uint64(starts[i + 1])
         centre, spread = placement[i, 0], placement[i, 1]
         if adaptive:
             centre, curvature = _mode(a, b, first, stop, 1e-11)
