@@ -11,7 +11,7 @@ from bayestobit._errors import DataWarning, ModelError, check_choice, suggest, w
 from bayestobit._numerics.arrays import Floats
 from bayestobit._prediction.blocks import map_blocks
 from bayestobit._prediction.fit import Fit, Request, table
-from bayestobit._prediction.moments import covered, population
+from bayestobit._prediction.moments import Population, covered
 from bayestobit._prediction.response import Response
 from bayestobit._prediction.scenario import Change, Scenario, grid
 from bayestobit._prediction.targets import Targets
@@ -65,7 +65,7 @@ def average_predictions(
     vectors = request.probes(fit, fit.design.panel.n_rows * len(index))
 
     def average(targets: Targets) -> Floats:
-        distribution = population(fit, vectors, targets)
+        distribution = Population(fit, vectors, targets)
 
         def total(block: Targets) -> Floats:
             predictions = response.value(*distribution.moments(block), block.lower, block.upper)
@@ -96,7 +96,7 @@ def _average_effects(
 ) -> Floats:
     """(changes, vectors). Only the row's own index moves, so its past stays as it was."""
     targets = covered(fit, targets)
-    distribution = population(fit, vectors, targets)
+    distribution = Population(fit, vectors, targets)
 
     def totals(block: Targets) -> Floats:
         main = _in_main_equation(fit, block)
@@ -108,15 +108,18 @@ def _average_effects(
         current = response.value(mean, sd, lower, upper) if discrete else mean
 
         def gain(step: sparse.csr_array) -> Floats:
-            step = step[rows]
-            at = np.flatnonzero(np.diff(step.indptr))  # the other rows have that value already
-            moved = mean[at] + distribution.index(step[at], waves[at])
-            return (response.value(moved, sd[at], lower[at], upper[at]) - current[at]).sum(axis=0)
+            at = np.flatnonzero(
+                step.indptr[rows + 1] > step.indptr[rows]
+            )  # others stay as they are
+            moved = distribution.index(step, rows[at], waves[at])
+            moved += mean[at]
+            after = response.value(moved, sd[at], lower[at], upper[at])
+            return after.sum(axis=0) - current[at].sum(axis=0)
 
         def total(change: Change) -> Floats:
             if change.baseline is not None:
                 return gain(change.step) - gain(change.baseline)
-            return np.einsum("rd,rd->d", slope, distribution.index(change.step[rows], waves))
+            return np.einsum("rd,rd->d", slope, distribution.index(change.step, rows, waves))
 
         return np.array([total(change) for change in changes])
 

@@ -7,7 +7,7 @@ from scipy import special
 
 from bayestobit._numerics.arrays import Floats
 from bayestobit._numerics.jit import kernel
-from bayestobit._prediction.response import tail_and_density
+from bayestobit._prediction.response import density, smaller_tail
 
 
 def summarize_mixture(mean: Floats, sd: Floats, level: float) -> Floats:
@@ -37,9 +37,9 @@ def _refine_quantiles(
             excess, slope = -probability * draws, 0.0
             for d in range(draws):
                 s = max(sd[r, d], 1e-9 * spread[r])
-                tail, density = tail_and_density((x - mean[r, d]) / s)
-                excess += tail if x < mean[r, d] else 1.0 - tail
-                slope += density / s
+                score = (x - mean[r, d]) / s
+                excess += smaller_tail(score) if score < 0.0 else 1.0 - smaller_tail(score)
+                slope += density(score) / s
             low, high = (low, x) if excess > 0 else (x, high)
             previous, x = x, x - excess / slope
             if not low <= x <= high:

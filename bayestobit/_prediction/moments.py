@@ -5,50 +5,55 @@ from scipy import sparse
 
 from bayestobit._model.layout import Parameters
 from bayestobit._numerics.arrays import Floats, Ints
+from bayestobit._numerics.jit import kernel
 from bayestobit._prediction.fit import Fit
-from bayestobit._prediction.paths import carry_lags, linear_index, loadings, persistence
+from bayestobit._prediction.paths import carry_lags, loadings, persistence
 from bayestobit._prediction.targets import Targets
 
 
 class Population:
-    """Moments with the unit effect, the errors and any latent lags averaged out."""
+    """Moments with the unit effect, the errors and any latent lags averaged out.
+
+    An estimator that leaves the variances free has a set of coefficients and an SD for each wave.
+    """
 
     def __init__(self, fit: Fit, vectors: Floats, targets: Targets) -> None:
-        self._p = fit.design.layout.unpack(vectors)
-        self._coef = np.asfortranarray(self._p.coef)
-        stages = targets.stage.max(initial=0) if len(targets.carried) else self._p.theta.shape[1]
-        self._sd = _sd_by_stage(self._p, targets.carried, stages + 1)
+        layout = fit.design.layout
+        self._set_of_wave = np.zeros(max(len(fit.design.wave_labels), 1), dtype=np.int64)
+        self._p = layout.unpack(vectors) if fit.waves is None else None
+        if self._p is None:
+            by_wave = vectors.reshape(len(vectors), -1, layout.n_coef + 1).transpose(1, 2, 0)
+            self._coef, self._sd = by_wave[:, :-1].copy(), by_wave[:, -1].copy()
+            self._set_of_wave[fit.waves] = np.arange(len(by_wave))
+        else:
+            stages = targets.stage.max(initial=0) if len(targets.carried) else layout.n_initial
+            self._coef = self._p.coef.T[None].copy()
+            self._sd = _sd_by_stage(self._p, targets.carried, stages + 1)
 
-    def index(self, X: Floats | sparse.csr_array, waves: Ints) -> Floats:
-        return linear_index(X, self._coef)
-
-    def moments(self, block: Targets) -> tuple[Floats, Floats]:
-        mean = carry_lags(block, self._p, self.index(block.X, block.waves))
-        return mean, self._sd[np.minimum(block.stage, len(self._sd) - 1)]
-
-
-class ByPeriod:
-    """The same, for estimators that give each period its own coefficients and total SD."""
-
-    def __init__(self, fitted_waves: Ints, vectors: Floats) -> None:
-        by_wave = vectors.reshape(len(vectors), len(fitted_waves), -1)
-        self._coef = np.asfortranarray(by_wave[..., :-1].reshape(len(vectors), -1))
-        self._sd = by_wave[..., -1].T
-        self._slot = np.zeros(fitted_waves.max() + 1, dtype=np.int64)
-        self._slot[fitted_waves] = np.arange(len(fitted_waves))
-
-    def index(self, X: Floats | sparse.csr_array, waves: Ints) -> Floats:
-        X = sparse.csr_array(X)
-        columns = X.indices + X.shape[1] * np.repeat(self._slot[waves], np.diff(X.indptr))
-        wide = sparse.csr_array((X.data, columns, X.indptr), (len(waves), self._coef.shape[1]))
-        return linear_index(wide, self._coef)
+    def index(self, X: sparse.csr_array, rows: Ints, waves: Ints) -> Floats:
+        """`X[rows] @ coef`."""
+        out = np.zeros((len(rows), self._coef.shape[-1]))
+        structure = X.indptr.astype(np.int32, copy=False), X.indices.astype(np.int32, copy=False)
+        _add_products(*structure, X.data, rows, self._set_of_wave[waves], self._coef, out)
+        return out
 
     def moments(self, block: Targets) -> tuple[Floats, Floats]:
-        return self.index(block.X, block.waves), self._sd[self._slot[block.waves]]
+        index = self.index(sparse.csr_array(block.X), np.arange(len(block.X)), block.waves)
+        if self._p is None:
+            return index, self._sd[self._set_of_wave[block.waves]]
+        stage = np.minimum(block.stage, len(self._sd) - 1)
+        return carry_lags(block, self._p, index), self._sd[stage]
 
 
-def population(fit: Fit, vectors: Floats, targets: Targets) -> Population | ByPeriod:
-    return Population(fit, vectors, targets) if fit.waves is None else ByPeriod(fit.waves, vectors)
+@kernel
+def _add_products(
+    starts: Ints, columns: Ints, values: Floats, rows: Ints, sets: Ints, coef: Floats, out: Floats
+) -> None:
+    for r in range(len(rows)):
+        for entry in range(starts[rows[r]], starts[rows[r] + 1]):
+            value, by_draw = values[entry], coef[sets[r], columns[entry]]
+            for d in range(out.shape[1]):
+                out[r, d] += value * by_draw[d]
 
 
 def covered(fit: Fit, targets: Targets) -> Targets:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestobit._data.formula import clean_variables, fit_encoder, parse, require_finite
-from bayestobit._data.formula_check import check_terms
+from bayestobit._data.columns import as_labels, find_labels
+from bayestobit._data.formula import require_finite
 from bayestobit._data.frame import column_names, select, to_pandas
 from bayestobit._data.limits import row_limits
+from bayestobit._data.periods import as_times
 from bayestobit._errors import DataError, ModelError, listing
 from bayestobit._model.design import Design
 from bayestobit._model.models import Model
@@ -56,13 +57,17 @@ def read_rows(model: Model, frame: pd.DataFrame, needs: Needs) -> NewRows:
     require_rowwise(design)
     entity = model.entity if needs.entity else None
     time = model.time if needs.time else None
-    keys = select(frame, [name for name in (entity, time) if name is not None])
-    located = np.flatnonzero(keys.notna().all(axis=1))
-    keys = keys.iloc[located]
-    unit = design.panel.n_units + located if entity is None else _unit_numbers(design, keys[entity])
+    readers = ((entity, as_labels), (time, as_times))
+    keys = {name: read(select(frame, [name])[name]) for name, read in readers if name is not None}
+    located = np.arange(len(frame))
+    for values in keys.values():
+        located = located[values.notna().to_numpy()[located]]
+    unit = design.panel.n_units + located
+    if entity is not None:
+        unit = _unit_numbers(design, keys[entity])[located]
     periods, waves = np.zeros((2, len(located)), dtype=np.int64)
     if time is not None and len(located):
-        periods, waves = _place_in_time(model, keys[time], unit)
+        periods, waves = _place_in_time(model, keys[time].iloc[located], unit)
     order = np.lexsort((periods, unit))
     frame = frame.iloc[located[order]]
 
@@ -77,7 +82,7 @@ def read_rows(model: Model, frame: pd.DataFrame, needs: Needs) -> NewRows:
 
 
 def require_rowwise(design: Design) -> None:
-    """A term such as `I(x - x.mean())` would silently take another meaning on other rows."""
+    """A function from `context` that looks across rows would mean something else on new ones."""
     columns = design.layout.columns("regressor")
     rows = design.panel.starts[1:] - 1  # a unit's last row is never one of Heckman's
     rows = rows[:: max(2, len(rows) // 5)]
@@ -92,28 +97,16 @@ def require_rowwise(design: Design) -> None:
         )
 
 
-def limit_columns(model: Model) -> list[str]:
-    return [name for name in (model._options.lower, model._options.upper) if isinstance(name, str)]
-
-
 def _unit_numbers(design: Design, ids: pd.Series) -> Ints:
-    codes, labels = pd.factorize(ids.astype(object))
-    numbers = design.units.astype(object).get_indexer(labels)
-    new = numbers < 0
-    if new.any() and (alike := labels[new].astype(str).isin(design.units.astype(str))).any():
-        raise DataError(
-            f"Column {ids.name!r} has {listing(labels[new][alike])}, which look like fitted units "
-            f"but are of another type. Convert the column to {design.units.dtype}."
-        )
-    numbers[new] = design.panel.n_units + np.arange(new.sum())
-    return numbers[codes]
+    numbers = find_labels(design.units, ids)
+    return np.where(numbers < 0, design.panel.n_units + ids.cat.codes.to_numpy(np.int64), numbers)
 
 
 def _place_in_time(model: Model, times: pd.Series, unit: Ints) -> tuple[Ints, Ints]:
     design, calendar = model._design, model._design.calendar
     assert calendar is not None
     ticks = calendar.ticks(times)
-    fitted = calendar.ticks(design.frame[times.name].iloc[design.rows])
+    fitted = calendar.ticks(as_times(design.frame[times.name]).iloc[design.rows])
     if model._options.needs_order:
         all_ticks = pd.Series(np.concatenate([fitted, ticks]))
         first = all_ticks.groupby(np.concatenate([design.panel.unit, unit])).transform("first")
@@ -131,18 +124,15 @@ def _limits(model: Model, frame: pd.DataFrame, needed: bool) -> tuple[Floats, Fl
         return np.zeros(len(frame)), np.zeros(len(frame))
     if not needed:
         return row_limits(frame, None, None)
-    return row_limits(select(frame, limit_columns(model)), options.lower, options.upper)
+    columns = [name for name in (options.lower, options.upper) if isinstance(name, str)]
+    return row_limits(select(frame, columns), options.lower, options.upper)
 
 
 def _outcome(model: Model, frame: pd.DataFrame, lower: Floats, upper: Floats) -> Floats:
-    design, context = model._design, model._options.context
-    left = parse(model.formula)[0]
-    variables = check_terms(left, column_names(design.frame), context)
-    if not set(variables.names) <= set(column_names(frame)):
+    encoder = model._design.outcome_encoder
+    if not set(encoder.variables) <= set(column_names(frame)):
         return np.full(len(frame), np.nan)
-    fitted = np.concatenate([design.conditioning_rows.ravel(), design.rows])
-    encoder = fit_encoder(left, clean_variables(design.frame.iloc[fitted], variables), context)[1]
-    y = encoder.matrix(select(frame, variables.names))[:, 0]
+    y = encoder.matrix(select(frame, encoder.variables))[:, 0]
     return y if model._options.binary else np.clip(y, lower, upper)
 
 

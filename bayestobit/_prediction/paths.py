@@ -26,7 +26,7 @@ class Path(NamedTuple):
     latent: Floats
 
 
-def linear_index(X: Floats | sparse.csr_array, coef: Floats) -> Floats:
+def linear_index(X: Floats, coef: Floats) -> Floats:
     """`X @ coef.T`. The sparse product skips dummies' zeros, and starts no threads of its own."""
     return sparse.csr_array(X) @ coef.T
 
@@ -86,6 +86,8 @@ def run_forward(
     share, sd = persistence(p, gaps if design.layout.has_ar else np.zeros_like(gaps))
     mean = linear_index(targets.X, p.coef)
     mean += loadings(p.theta, targets.stage) * effects[targets.unit]
+    if shocks is None and not (design.layout.has_ar or len(targets.carried)):
+        return Path(mean, kappa * sd, mean)  # nothing passes from one row to the next
     latent, errors, carried = np.zeros((3, *mean.shape))
     lags_are_observed = len(targets.carried) > len(design.panel.lag_columns)
     for position, rows in by_position(targets):

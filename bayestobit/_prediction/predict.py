@@ -10,7 +10,7 @@ from bayestobit._numerics.arrays import Floats, Ints
 from bayestobit._prediction.blocks import map_blocks, map_random_blocks
 from bayestobit._prediction.fit import COLUMNS, Fit, Request, table
 from bayestobit._prediction.history import draw_past
-from bayestobit._prediction.moments import covered, population, sd_given_past
+from bayestobit._prediction.moments import Population, covered, sd_given_past
 from bayestobit._prediction.newdata import Needs, as_frame, read_rows
 from bayestobit._prediction.paths import run_forward
 from bayestobit._prediction.response import Response
@@ -100,7 +100,7 @@ def _warn_unreached(labels: pd.Index) -> None:
 def _averaged(fit: Fit, targets: Targets, response: Response, request: Request) -> list[Piece]:
     targets = covered(fit, targets)
     vectors = request.probes(fit, len(targets.X))
-    distribution = population(fit, vectors, targets)
+    distribution = Population(fit, vectors, targets)
 
     def summarize(block: Targets) -> Piece:
         values = response.value(*distribution.moments(block), block.lower, block.upper)

@@ -20,27 +20,48 @@ _LABELS = {
     "probability": "P(uncensored)",
 }
 
-# A Taylor step from the nearest node is several times faster than erfc and exp together.
-_NODES_PER_ONE, _LAST_NODE = 256, 8.0
-_NODES = np.arange(_NODES_PER_ONE * _LAST_NODE + 1) / _NODES_PER_ONE
-_TABLE = np.column_stack([special.ndtr(-_NODES), np.exp(-(_NODES**2) / 2) / math.sqrt(2 * math.pi)])
+# A Taylor step from the nearest node is several times faster than erfc and exp, and has a
+# relative error below 1e-9.
+_NODES_PER_ONE, _LAST_NODE, _TERMS = 64, 8.0, 6
+
+
+def _taylor_tables() -> list[Floats]:
+    """Coefficients of E[max(Z - x, 0)], P(Z > x) and phi(x). Each is minus the last one's slope."""
+    x = np.arange(_NODES_PER_ONE * _LAST_NODE + 1) / _NODES_PER_ONE
+    tail, density = special.ndtr(-x), np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
+    chain = [density - x * tail, tail]
+    chain += [special.eval_hermitenorm(n, x) * density for n in range(_TERMS)]
+    factors = [(-1 / _NODES_PER_ONE) ** n / math.factorial(n) for n in range(_TERMS)]
+    return [np.column_stack(chain[first : first + _TERMS]) * factors for first in range(3)]
+
+
+_EXCESS, _TAIL, _DENSITY = _taylor_tables()
 
 
 @kernel
-def tail_and_density(x: float) -> tuple[float, float]:
-    """`Phi(-|x|)` and `phi(x)`, to a relative error below 1e-11."""
-    x = abs(x)
-    if not x < _LAST_NODE:
-        return (0.0, 0.0) if x > 40.0 else (cdf(-x), math.exp(log_pdf(x)))
-    node = np.uint64(x * _NODES_PER_ONE + 0.5)
-    x0 = node / _NODES_PER_ONE
-    h, square = x - x0, x0 * x0
-    first, second = -x0 * h, (square - 1.0) * h * h / 2.0
-    third = (3.0 - square) * x0 * h**3 / 6.0
-    fourth = (square * (square - 6.0) + 3.0) * h**4 / 24.0
-    density = _TABLE[node, 1]
-    area = density * h * (1.0 + first / 2.0 + second / 3.0 + third / 4.0 + fourth / 5.0)
-    return _TABLE[node, 0] - area, density * (1.0 + first + second + third + fourth)
+def _look_up(table: Floats, x: float) -> float:
+    node = np.uint32(x * _NODES_PER_ONE + 0.5)
+    h = x * _NODES_PER_ONE - node
+    low = table[node, 0] + h * (table[node, 1] + h * table[node, 2])
+    return low + h * h * h * (table[node, 3] + h * (table[node, 4] + h * table[node, 5]))
+
+
+@kernel
+def _excess(x: float) -> float:
+    """E[max(Z - x, 0)] for x >= 0."""
+    return _look_up(_EXCESS, x) if x < _LAST_NODE else math.exp(log_pdf(x)) - x * cdf(-x)
+
+
+@kernel
+def smaller_tail(x: float) -> float:
+    return _look_up(_TAIL, abs(x)) if abs(x) < _LAST_NODE else cdf(-abs(x))
+
+
+@kernel
+def density(x: float) -> float:
+    if math.isinf(x):
+        return 0.0
+    return _look_up(_DENSITY, abs(x)) if abs(x) < _LAST_NODE else math.exp(log_pdf(x))
 
 
 @kernel
@@ -51,9 +72,7 @@ def _censored_mean(mean: Floats, sd: Floats, lower: Floats, upper: Floats, out: 
         for limit, sign in ((lower[r], 1.0), (upper[r], -1.0)):
             if math.isfinite(limit):
                 for d in range(out.shape[1]):
-                    distance = abs(limit - mean[r, d])
-                    tail, density = tail_and_density(distance / sd[r, d])
-                    out[r, d] += sign * (sd[r, d] * density - distance * tail)
+                    out[r, d] += sign * sd[r, d] * _excess(abs(limit - mean[r, d]) / sd[r, d])
 
 
 @kernel
@@ -65,7 +84,7 @@ def _probability(mean: Floats, sd: Floats, lower: Floats, upper: Floats, out: Fl
             if math.isfinite(limit):
                 for d in range(out.shape[1]):
                     beyond = sign * (limit - mean[r, d])
-                    tail = tail_and_density(beyond / sd[r, d])[0]
+                    tail = smaller_tail(beyond / sd[r, d])
                     out[r, d] += tail if beyond > 0.0 else -tail
 
 
@@ -73,8 +92,8 @@ def _probability(mean: Floats, sd: Floats, lower: Floats, upper: Floats, out: Fl
 def _probability_slope(mean: Floats, sd: Floats, lower: Floats, upper: Floats, out: Floats) -> None:
     for r in range(len(out)):
         for d in range(out.shape[1]):
-            at_lower = tail_and_density((lower[r] - mean[r, d]) / sd[r, d])[1]
-            at_upper = tail_and_density((upper[r] - mean[r, d]) / sd[r, d])[1]
+            at_lower = density((lower[r] - mean[r, d]) / sd[r, d])
+            at_upper = density((upper[r] - mean[r, d]) / sd[r, d])
             out[r, d] = (at_lower - at_upper) / sd[r, d]
 
 
@@ -84,10 +103,10 @@ def _truncated_moments(a: float, b: float) -> tuple[float, float]:
     sign = 1.0
     if a > -b:  # mirror, so that b is the end nearer to zero
         sign, a, b = -1.0, -b, -a
-    if b > -_LAST_NODE:
-        (tail_a, at_a), (tail_b, at_b) = tail_and_density(a), tail_and_density(b)
-        mass = (tail_b if b < 0.0 else 1.0 - tail_b) - tail_a
-        at_a, at_b = at_a / mass, at_b / mass
+    if b > -4.0:  # further out, the variance is a small difference that needs every digit
+        mass = 1.0 - smaller_tail(b) if b > 0.0 else smaller_tail(b)
+        mass -= smaller_tail(a) if math.isfinite(a) else 0.0
+        at_a, at_b = density(a) / mass, density(b) / mass
     else:
         log_mass = log_cdf(b) + math.log1p(-math.exp(log_cdf(a) - log_cdf(b)))
         at_a, at_b = math.exp(log_pdf(a) - log_mass), math.exp(log_pdf(b) - log_mass)

@@ -16,6 +16,7 @@ from bayestobit._model.design import Design
 from bayestobit._numerics.arrays import Bools, Floats
 from bayestobit._prediction.newdata import require_rowwise
 from bayestobit._prediction.targets import Targets, fitted_targets
+from bayestobit._prediction.uncertainty import evenly_spaced
 
 
 class Change(NamedTuple):
@@ -121,8 +122,10 @@ class Scenario:
             longer = self._difference(name, 4 * step, rows)
             steep[rows] &= np.abs(longer) < 0.75 * np.abs(slope[rows])
             slope[steep] = 0.0
-        flat = ~slope.any(axis=0) & self._columns_moved_by(name)
-        if steep.any() or flat.any():
+        stepped = self._stepped_columns(name)
+        if stepped.any() and not slope.any():
+            slope[:, stepped] = np.nan  # an effect of 0 would be true but misleading
+        if steep.any() or stepped.any():
             warn(
                 f"The formula is not smooth in {name!r}, and a derivative misses its steps. "
                 "Compare predict() at two values, or make the step a column of its own.",
@@ -139,17 +142,16 @@ class Scenario:
         high, low = (self._encode(self.values.assign(**{name: at}), rows) for at in (up, down))
         return (high - low) / (up - down)[rows, None]
 
-    def _columns_moved_by(self, name: str) -> Bools:
-        rows = np.arange(len(self.X)) % max(1, len(self.X) // 500) == 0
-        ends = self.fitted[name].min(), self.fitted[name].max()
-        with np.errstate(all="ignore"):
-            low, high = (
-                self.design.encoder.matrix(self.values[rows].assign(**{name: x})) for x in ends
-            )
-        moved = np.flatnonzero((np.abs(high - low) > 0).any(axis=0))
-        return np.isin(self.design.source, moved) & (
-            self.design.equation == self.design.panel.n_initial
-        )
+    def _stepped_columns(self, name: str) -> Bools:
+        """The columns that differ across the variable's range, but nowhere have a slope."""
+        rows = self.fitted.iloc[evenly_spaced(len(self.fitted), 200)]
+        x = np.linspace(self.fitted[name].min(), self.fitted[name].max(), len(rows) + 1)
+        points = np.concatenate([x[:-1], x[-2::-1]]) + 0.382 * (x[1] - x[0])  # off round numbers
+        values = np.concatenate([points, points + 1e-4 * (x[1] - x[0])])
+        matrix = self.design.encoder.matrix(pd.concat([rows] * 4).assign(**{name: values}))
+        here, nearby = np.nan_to_num(matrix).reshape(2, 2, len(rows), -1)
+        stepped = (here[0] != here[1]).any(axis=0) & (here == nearby).all(axis=(0, 1))
+        return np.isin(self.design.source, np.flatnonzero(stepped))
 
 
 def grid(at: Mapping[str, Any] | None) -> tuple[list[dict[str, Any]], list[str]]:

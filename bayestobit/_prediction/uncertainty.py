@@ -33,18 +33,23 @@ def evenly_spaced(total: int, count: int) -> Ints:
 
 
 def summarize_draws(values: Floats, level: float) -> Floats:
-    """Mean, SD and equal-tailed interval of each row. Sorts `values` in place."""
+    """Mean, SD and equal-tailed interval of each row. Reorders `values` in place."""
     count = values.shape[1]
-    values.sort(axis=1)
-    ends = []
-    for probability in (0.5 - level / 2, 0.5 + level / 2):
-        place, weight = divmod(probability * (count - 1), 1)
-        below, above = values[:, int(place)], values[:, min(int(place) + 1, count - 1)]
-        ends.append(below + weight * (above - below))
-    mean = np.clip(values.mean(axis=1), values[:, 0], values[:, -1])  # rounding can pass a limit
-    spread = values - mean[:, None]
-    sd = np.sqrt(np.einsum("rd,rd->r", spread, spread) / max(count - 1, 1))
-    return np.column_stack([mean, sd, *ends])
+    place, weight = divmod((0.5 - level / 2) * (count - 1), 1)
+    outer = min(int(place) + 1, count - 1)  # the values beyond each end of the interval
+    # One rank at a time: only then does NumPy use its vectorised selection.
+    values.partition(outer, axis=1)
+    lower = values[:, : max(outer, 1)].max(axis=1)
+    lower += weight * (values[:, outer] - lower)
+    values.partition(count - 1 - outer, axis=1)
+    upper = values[:, -outer:].min(axis=1)
+    upper += weight * (values[:, -1 - outer] - upper)
+    first = values[:, :1].copy()
+    spread = values - first  # exactly 0 where every draw is at a limit
+    shift = spread.mean(axis=1)
+    squares = np.einsum("rd,rd->r", spread, spread) - count * shift**2
+    sd = np.sqrt(np.maximum(squares, 0) / max(count - 1, 1))
+    return np.column_stack([first[:, 0] + shift, sd, lower, upper])
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from bayestobit._prediction.blocks import map_random_blocks
 from bayestobit._prediction.fit import COLUMNS, Fit, Request, table
 from bayestobit._prediction.history import draw_history
 from bayestobit._prediction.mixture import summarize_mixture
-from bayestobit._prediction.moments import covered, population
+from bayestobit._prediction.moments import Population, covered
 from bayestobit._prediction.paths import linear_index, loadings, persistence
 from bayestobit._prediction.predict import Piece, scatter
 from bayestobit._prediction.targets import Targets, fitted_targets
@@ -67,7 +67,7 @@ def quantile_residuals(fit: Fit, request: Request) -> pd.DataFrame:
     design, panel, vector = fit.design, fit.design.panel, fit.values.point[None]
     rng = np.random.default_rng(request.random_seed)
     targets = covered(fit, fitted_targets(design))
-    mean, sd = (values[:, 0] for values in population(fit, vector, targets).moments(targets))
+    mean, sd = (values[:, 0] for values in Population(fit, vector, targets).moments(targets))
     rows = targets.fitted_row
     if fit.waves is None:
         residual = _innovations(design, design.layout.unpack(vector), rng)
