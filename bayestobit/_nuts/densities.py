@@ -31,9 +31,11 @@ def unit_sums(panel: Panel, values: Tensor) -> Tensor:
 
 def by_equation(panel: Panel, values: Tensor) -> Tensor:
     """Each row's `theta` or `kappa`."""
-    if not panel.n_initial:
-        return pt.as_tensor(np.ones(panel.n_rows))
-    return values[np.minimum(panel.position, panel.n_initial)]
+    # Indexing would do, but PyTensor expands it to one input a row, and compiles for minutes.
+    by_row = pt.as_tensor(np.ones(panel.n_rows))
+    for equation in range(panel.n_initial):
+        by_row = pt.switch(panel.position == equation, values[equation], by_row)
+    return by_row
 
 
 def given_effects(panel: Panel, terms: Terms, effects: Tensor | None, rows: Ints) -> Gaussian:
@@ -98,10 +100,8 @@ def _whitened(design: Design, terms: Terms, latent: Tensor | None) -> tuple[Tens
     kappa = by_equation(panel, terms.kappa)
     error, loading = error / kappa, by_equation(panel, terms.theta) / kappa
     log_scale = panel.n_rows * pt.log(terms.sigma_e)
-    if panel.n_initial:
-        log_scale += pt.sum(
-            np.bincount(np.minimum(panel.position, panel.n_initial)) * pt.log(terms.kappa)
-        )
+    for equation in range(panel.n_initial):
+        log_scale += np.sum(panel.position == equation) * pt.log(terms.kappa[equation])
     if design.layout.has_ar:
         gaps, kind = np.unique(panel.gaps, return_inverse=True)  # 0 marks a unit's first row
         carried = (gaps > 0) * terms.rho_ar ** np.maximum(gaps, 1.0)
