@@ -1,5 +1,6 @@
 """Minimum distance: from each block's own coefficients to common ones."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayestobit._numerics.arrays import Floats
 from bayestobit._results.classical import HypothesisTest
 from bayestobit.classical._differences.blocks import FittedBlock
 from bayestobit.classical._differences.estimate import Estimate, stack
+from bayestobit.classical._differences.newton import maximize
 from bayestobit.classical._differences.sample import Sample
 from bayestobit.classical._differences.span import span_of_moments
 
@@ -22,7 +24,6 @@ FEWEST_UNITS = 2
 class Distance(NamedTuple):
     coef: Estimate
     unseen: Floats  # directions of the coefficients that no block identifies
-    scalars: Estimate  # every block's, in order
     tests: dict[str, HypothesisTest]
     weights: str
 
@@ -30,14 +31,13 @@ class Distance(NamedTuple):
 def minimum_distance(sample: Sample, fitted: list[FittedBlock]) -> Distance:
     """Weight the blocks as if independent, then remove the part of the error that the
     restrictions' residuals predict. That equals weighting by the inverse joint covariance."""
-    targets = [found.finite.T @ span.coordinates for _, span, found in fitted]
-    common = span_of_moments(sum(target.T @ target for target in targets) / len(targets))
-    local, scalars, roots = _local_estimates(sample, fitted)
-    design = np.vstack([root @ target for root, target in zip(roots, targets, strict=True)])
-    rotation, triangle = np.linalg.qr(design @ common.basis, mode="complete")
-    rank, k = common.rank, sample.X.shape[1]
+    seen = np.vstack([found.finite.T @ span.coordinates for _, span, found in fitted])
+    common = span_of_moments(seen.T @ seen / len(fitted))
+    local, targets = _local_estimates(sample, fitted)
+    rotation, triangle = np.linalg.qr(np.vstack(targets) @ common.basis, mode="complete")
+    rank = common.rank
     solver = common.basis @ np.linalg.solve(triangle[:rank], rotation[:, :rank].T)
-    estimate, residual = stack([local.map(solver), scalars]), local.map(rotation[:, rank:].T)
+    estimate, residual = local.map(solver), local.map(rotation[:, rank:].T)
 
     n_restrictions = len(residual.value)
     n_units = len(np.unique(np.concatenate([block.units for block, _, _ in fitted])))
@@ -49,29 +49,43 @@ def minimum_distance(sample: Sample, fitted: list[FittedBlock]) -> Distance:
     if n_units < AMPLE_UNITS * n_restrictions:
         sample.caution(_crowding(sample.method, n_restrictions, n_units, optimal), DataWarning)
     weights = "optimal" if optimal else "block diagonal"
-    return Distance(estimate[:k], common.unseen, estimate[k:], tests, weights)
+    return Distance(estimate, common.unseen, tests, weights)
 
 
-def _local_estimates(
-    sample: Sample, fitted: list[FittedBlock]
-) -> tuple[Estimate, Estimate, list[Floats]]:
-    """The blocks' coefficients, standardised by their information; their scalars; and the
-    matrices that did the standardising."""
+def _local_estimates(sample: Sample, fitted: list[FittedBlock]) -> tuple[Estimate, list[Floats]]:
+    """The blocks' coefficients, standardised by their information; and for each block the matrix
+    that does the same to the common coefficients."""
     spare = sample.panel.n_units
     n_rows = spare + sum(len(found.point) for _, _, found in fitted)
-    coefs, scalars, roots = [], [], []
+    estimates, targets = [], []
     for block, span, found in fitted:
-        influence = np.zeros((n_rows, len(found.point)))
-        influence[block.units] = found.influence()
-        # Without this a rare dummy would seem free of error, and take all the weight.
-        influence[spare : spare + len(found.point)] = found.absorbed()
-        spare += len(found.point)
-        estimate, k = Estimate(found.point, influence), span.rank
+        k = span.rank
         values, vectors = np.linalg.eigh(found.finite.T @ found.cov[:k, :k] @ found.finite)
-        roots.append((vectors / np.sqrt(values)).T)
-        coefs.append(estimate[:k].map(roots[-1] @ found.finite.T))
-        scalars.append(estimate[k:])
-    return stack(coefs), stack(scalars), roots
+        root = found.finite @ vectors / np.sqrt(values)
+        influence = np.zeros((n_rows, len(values)))
+        influence[block.units] = found.influence()[:, :k] @ root
+        # Without this a rare dummy would seem free of error, and take all the weight.
+        influence[spare : spare + len(found.point)] = found.absorbed()[:, :k] @ root
+        spare += len(found.point)
+        estimates.append(Estimate(found.point[:k] @ root, influence))
+        targets.append(root.T @ span.coordinates)
+    return stack(estimates), targets
+
+
+def refit_scalars(fitted: FittedBlock, coef: Estimate) -> Estimate:
+    """A block's log SDs and correlation by maximum likelihood, given the common coefficients."""
+    block, span, found = fitted
+    k, projection = span.rank, found.finite @ found.finite.T
+    common = coef.map(projection @ span.coordinates)
+    held = common.value + found.point[:k] - projection @ found.point[:k]
+    scalars, state, converged = maximize(partial(found.likelihood.given, held), found.point[k:])
+    influence = np.zeros((len(coef.influence), len(scalars)))
+    if not converged:  # the common coefficients push the block to a bound; keep its own values
+        influence[block.units] = found.influence()[:, k:]
+        return Estimate(found.point[k:], influence)
+    influence[block.units] = state.rows.gradient[-len(scalars) :].T
+    influence -= common.influence @ state.information[:k, k:]
+    return Estimate(scalars, influence @ np.linalg.inv(state.information[k:, k:]))
 
 
 def _remove_predictable(

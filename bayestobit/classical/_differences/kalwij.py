@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayestobit._errors import listing
+from bayestobit._errors import DataWarning, listing
 from bayestobit._model.models import Model
 from bayestobit._results.classical import ClassicalResult
 from bayestobit.classical._differences import blocks, levels, result
-from bayestobit.classical._differences.distance import Distance, minimum_distance
-from bayestobit.classical._differences.estimate import Estimate
+from bayestobit.classical._differences.distance import Distance, minimum_distance, refit_scalars
+from bayestobit.classical._differences.estimate import Estimate, stack
 from bayestobit.classical._differences.sample import Sample, pairs, periods
+
+# In simulations, 95% intervals of the levels cover about 90% at the first and 80% at the second.
+_LOOSE_ENOUGH_TO_NOTE, _LOOSE_ENOUGH_TO_WARN = 0.12, 0.3
 
 
 def s_tobit(model: Model) -> ClassicalResult:
@@ -39,7 +42,8 @@ def s_tobit(model: Model) -> ClassicalResult:
         sample, periods(sample), blocks.fit_tobit, "period", needs_censored=False
     )
     distance = minimum_distance(sample, fitted)
-    return _result(sample, fitted, distance, distance.scalars)
+    log_sd = stack([refit_scalars(period, distance.coef) for period in fitted])
+    return _result(sample, fitted, distance, log_sd)
 
 
 def fd_tobit(model: Model) -> ClassicalResult:
@@ -72,16 +76,33 @@ def fd_tobit(model: Model) -> ClassicalResult:
     sample = Sample(model, "fd_tobit")
     fitted = blocks.fit_blocks(sample, pairs(sample), blocks.fit_difference, "pair")
     distance = minimum_distance(sample, fitted)
-    is_zeta = np.arange(3 * len(fitted)) % 3 == 2
+    _remark_on_levels(sample, fitted)
+    scalars = [refit_scalars(pair, distance.coef) for pair in fitted]
+    log_sd = _one_sd_a_period(fitted, stack([pair[:2] for pair in scalars]))
+    correlations = result.correlations(fitted, stack([pair[2:] for pair in scalars]))
+    return _result(sample, fitted, distance, log_sd, [correlations])
+
+
+def _remark_on_levels(sample: Sample, fitted: list[blocks.FittedBlock]) -> None:
+    """Censoring fixes a pair's levels only relative to its SDs. If those are loosely fixed, a pair
+    that puts both too low also looks precise, so minimum distance shrinks the levels."""
     names = np.array(sample.design.layout.coef_names, dtype=object)
     if len(constant := names[~result.changing(sample)]):
         sample.notes.append(
             "Constant within units, so identified only through the chance of censoring, and only "
             f"if effects= is right: {listing(constant, 8)}."
         )
-    log_sd = _one_sd_a_period(fitted, distance.scalars[~is_zeta])
-    correlations = result.correlations(fitted, distance.scalars[is_zeta])
-    return _result(sample, fitted, distance, log_sd, [correlations])
+    error = float(np.median([np.sqrt(np.diag(found.cov)[-3:-1]) for _, _, found in fitted]))
+    message = (
+        f"A typical pair fixes its SDs only to within {error:.0%}. fd_tobit then biases sigma[t] "
+        "and the terms that are constant within units towards 0, and their intervals under-cover; "
+        "terms that change over time suffer much less. Compare with bt.classical.fd_two_step."
+    )
+    looseness = error * np.sqrt(len(fitted) - 1)  # in proportion to the bias in standard errors
+    if looseness > _LOOSE_ENOUGH_TO_WARN:
+        sample.caution(message, DataWarning)
+    elif looseness > _LOOSE_ENOUGH_TO_NOTE:
+        sample.notes.append(message)
 
 
 def _one_sd_a_period(fitted: list[blocks.FittedBlock], log_sd: Estimate) -> Estimate:

@@ -117,15 +117,22 @@ class Likelihood:
             gradient[index.columns] += derivative @ index.design
         return _Evaluation(value, gradient, information, rows)
 
+    def given(self, coef: Floats, scalars: Floats) -> "_Evaluation | None":
+        """For steps in the scalars alone."""
+        state = self.evaluate(np.append(coef, scalars))
+        return None if state is None else state._replace(held=len(coef))
+
 
 class _Evaluation(NamedTuple):
     value: float
     gradient: Floats
     information: Floats
     rows: Contributions
+    held: int = 0  # leading parameters that a step leaves alone
 
     def step(self) -> tuple[Floats, float]:
-        return ascent(self.gradient, self.information)
+        free = slice(self.held, None)
+        return ascent(self.gradient[free], self.information[free, free])
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,9 +45,8 @@ def coefficients(sample: Sample, coef: Estimate, unseen: Floats, within: bool = 
             + ": it needs a term that changes among a unit's uncensored rows" * within
         )
     if not possible.all():
-        sample.notes.append(
-            f"Constant within units, so removed with the unit effect: {listing(names[~possible], 8)}."
-        )
+        constant = listing(names[~possible], 8)
+        sample.notes.append(f"Constant within units, so removed with the unit effect: {constant}.")
     if (lost := possible & ~known).any():
         sample.notes.append(
             f"Not identified in the rows that {sample.method} uses, where they are absent, always "
