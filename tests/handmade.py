@@ -8,7 +8,7 @@ import bayestobit as bt
 
 def classical(model, estimates=None, error=0.1, **fields):
     estimates = dict.fromkeys(model.terms, 0.5) if estimates is None else estimates
-    terms = pd.Index(list(estimates), name="term")
+    terms = list(estimates)
     fields = {"method": "ml", "converged": True, "nobs": model.nobs} | fields
     return bt.ClassicalResult(
         model=model,

@@ -1,7 +1,8 @@
 """Estimates of several results, side by side."""
 
+import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,7 @@ def compare(
     level
         The coverage of the intervals in `to_frame` and `to_csv`.
     digits
-        Significant digits of the printed numbers.
+        Significant digits of the printed estimates. A term's numbers share their decimals.
 
     Examples
     --------
@@ -114,20 +115,25 @@ class Comparison:
     def _grid(self) -> Grid:
         estimates: list[Row] = []
         for term in self._terms:
-            above, below = zip(*(self._cells(name, term) for name in self._results), strict=True)
-            estimates += [[term, *above], ["", *below]]
+            estimates += self._term_rows(term)
         facts = [_facts(result) for result in self._results.values()]
         footer = [[name, *(column[name] for column in facts)] for name in facts[0]]
         return Grid(["", *self._results], [estimates, [row for row in footer if any(row[1:])]])
 
-    def _cells(self, name: str, term: str) -> tuple[str, str]:
-        table = self._tables[name]
-        if term in _unidentified(self._results[name]):
-            return _NOT_IDENTIFIED, ""
-        if term not in table.index:
-            return "", ""
-        estimate, error = (format_number(table.at[term, x], self._digits) for x in _STATISTICS[:2])
-        return estimate or "n/a", f"({error or 'n/a'})"
+    def _term_rows(self, term: str) -> list[Row]:
+        """The estimates, and beneath them their standard errors."""
+        found = {
+            name: (table.at[term, "estimate"], table.at[term, "std_error"])
+            for name, table in self._tables.items()
+            if term in table.index
+        }
+        spell = _row_format(found.values(), self._digits)
+        above, below = [term], [""]
+        for name, result in self._results.items():
+            absent = _NOT_IDENTIFIED if term in _unidentified(result) else ""
+            above.append(spell(found[name][0]) if name in found else absent)
+            below.append(f"({spell(found[name][1])})" if name in found else "")
+        return [above, below]
 
     def _footnotes(self) -> list[str]:
         bayesian = [isinstance(result, BayesianResult) for result in self._results.values()]
@@ -184,6 +190,25 @@ def choose_terms(results: Mapping[str, Result], wanted: str | Iterable[str] | No
     if not terms:
         raise ModelError("terms= is empty. Name at least one term, or leave it out.")
     return list(dict.fromkeys(terms))
+
+
+def _row_format(pairs: Iterable[tuple[float, float]], digits: int) -> Callable[[float], str]:
+    """The same decimals for all of a term's (estimate, error) pairs, bar extreme sizes."""
+
+    def needed(size: float, significant: int) -> int:
+        return significant - 1 - math.floor(math.log10(size)) if 0 < size < np.inf else 0
+
+    decimals = 0
+    for estimate, error in pairs:
+        size = np.fmax(abs(estimate), error)
+        decimals = max(decimals, needed(size, digits), needed(error, min(digits, 2)))
+
+    def spell(value: float) -> str:
+        if decimals > digits + 4 or not abs(value) < 1e10:
+            return format_number(value, digits) or "n/a"
+        return f"{value:z.{decimals}f}"
+
+    return spell
 
 
 def _unidentified(result: Result) -> tuple[str, ...]:

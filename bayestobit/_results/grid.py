@@ -27,7 +27,11 @@ class Grid:
             [[printable(cell) for cell in row] for row in rows]
             for rows in ([self.header], *self.sections)
         ]
-        columns = zip(*(row for rows in blocks for row in rows), strict=True)
+        rows = [row for block in blocks for row in block]
+        if any(cell.startswith("(") for row in rows for cell in row[1:]):
+            for row in rows:  # leave room for the bracket, so that the digits line up
+                row[1:] = [cell if cell.startswith("(") else f"{cell} " for cell in row[1:]]
+        columns = zip(*rows, strict=True)
         widths = [max(map(cell_len, column)) for column in columns]
 
         def line(row: Row) -> str:

@@ -22,7 +22,7 @@ MODEL, CENSORED, DATA = COLORS[0], COLORS[1], "#222222"
 GUIDE: dict[str, Any] = {"color": "#888888", "linewidth": 0.8, "zorder": 0.5}
 
 _MAX_PANELS = 60
-_MAX_TIME_LABELS = 5
+_INCHES_A_CHARACTER = 0.085  # about, at the default font size
 
 
 def require_result(result: object) -> None:
@@ -39,10 +39,12 @@ def panels(ax: Any, count: int, size: tuple[float, float], columns: int = 3) -> 
     if count > _MAX_PANELS:
         raise ModelError(f"{count} panels are too many for one figure. Choose some with terms=.")
     import matplotlib.pyplot as plt
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
-    figure = plt.figure(figsize=(size[0] * columns, size[1] * rows + 0.4), layout="constrained")
+    layout = ConstrainedLayoutEngine(h_pad=0.06, w_pad=0.08, hspace=0.06, wspace=0.04)
+    figure = plt.figure(figsize=(size[0] * columns, size[1] * rows + 0.4), layout=layout)
     axes = np.array([figure.add_subplot(rows, columns, place + 1) for place in range(count)])
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -80,7 +82,7 @@ def legend(axes: np.ndarray, entries: Mapping[str, Any], own_figure: bool) -> No
         axes[0].legend(handles, labels, frameon=False, fontsize="small")
         return
     figure = axes[0].figure
-    widest = 0.7 + 0.075 * max(map(len, labels))  # inches, about
+    widest = 0.6 + _INCHES_A_CHARACTER * max(map(len, labels))
     rows = math.ceil(len(labels) / max(1, int(figure.get_figwidth() / widest)))
     columns = math.ceil(len(labels) / rows)
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False)
@@ -106,8 +108,12 @@ def label_times(ax: "Axes", calendar: Calendar, times: pd.Series) -> None:
         ax.ticklabel_format(axis="x", style="plain", useOffset=False)
         return
     positions, first = np.unique(time_positions(calendar, times), return_index=True)
-    stride = math.ceil(len(positions) / _MAX_TIME_LABELS)
-    labels = [literal(time_label(time)) for time in times.iloc[first[::stride]]]
-    ax.set_xticks(positions[::stride], labels)
-    if max(map(len, labels)) > 7:
-        ax.tick_params(axis="x", labelrotation=30)
+    labels = [literal(time_label(time)) for time in times.iloc[first]]
+    inches = 0.8 * ax.bbox.width / ax.figure.dpi
+    room = np.ptp(positions) * _INCHES_A_CHARACTER * (max(map(len, labels)) + 1) / inches
+    shown = [0]
+    for place, position in enumerate(positions):
+        if position - positions[shown[-1]] > room:
+            shown.append(place)
+    ax.set_xticks(positions[shown], [labels[place] for place in shown])
+    ax.set_xticks(positions, minor=True)

@@ -105,7 +105,9 @@ def _distribution(ax: "Axes", outcomes: Floats, level: float) -> tuple[Any, Any]
     observed, mean, low, high = _band(counts / len(outcomes), level)
     band = ax.stairs(high, edges, baseline=low, fill=True, color=MODEL, alpha=0.25, linewidth=0)
     middle = ax.stairs(mean, edges, baseline=None, color=MODEL, linewidth=1.2)
-    (points,) = ax.plot((edges[1:] + edges[:-1]) / 2, observed, "o", color=DATA, markersize=3)
+    (points,) = ax.plot(
+        (edges[1:] + edges[:-1]) / 2, observed, "o", color=DATA, markersize=3, clip_on=False
+    )
     ax.set(ylabel="Share of all rows", ylim=(0, None))
     return points, (band, middle)
 
@@ -122,35 +124,39 @@ def _edges(seen: Floats, start: float, stop: float) -> Floats:
 def residuals(result: Result, *, random_seed: int | None = 0, ax: Any = None) -> np.ndarray:
     """Quantile residuals against normal quantiles, and against the fitted latent mean.
 
-    A row's residual is `Phi^-1(F(y))`, with F its fitted distribution; a censored row takes a
-    random point of the probability at its limit. If the model is right they are standard normal.
+    A row's residual is `Phi^-1(F(y*))`, with F its fitted distribution given the unit's earlier
+    rows and a censored y* drawn given the data. If the model is right they are standard normal.
 
     >>> import bayestobit as bt
     >>> model = bt.PanelTobit("hours ~ educ", bt.datasets.load("mroz"), lower=0, effects="none")
     >>> normal, fitted = bt.plots.residuals(bt.classical.ml(model))
     """
+    from matplotlib.colors import to_rgba
+    from matplotlib.lines import Line2D
+
     _canvas.require_result(result)
     table = result._quantile_residuals(random_seed=random_seed)
     table = table.dropna().sort_values("residual")
     table["expected"] = special.ndtri((np.arange(len(table)) + 0.5) / len(table))
     axes = panels(ax, 2, (3.9, 3.1))
     many = len(table) > _MANY_POINTS
-    style = {
-        "markersize": 1.5 if many else 3,
-        "alpha": 0.5,
-        "markeredgewidth": 0,
-        "rasterized": many,
+    mixed = table.sample(frac=1, random_state=0)  # so that neither colour buries the other
+    colors = np.array([to_rgba(MODEL, 0.55), to_rgba(CENSORED, 0.55)])[
+        mixed["censored"].astype(int)
+    ]
+    for panel, x in zip(axes, ("expected", "fitted"), strict=True):
+        size = 4 if many else 10
+        panel.scatter(mixed[x], mixed["residual"], size, colors, linewidths=0, rasterized=many)
+    kinds = {"Not censored": (False, MODEL), "Censored (randomised)": (True, CENSORED)}
+    entries = {
+        name: Line2D([], [], color=color, marker="o", markersize=4, linestyle="")
+        for name, (censored, color) in kinds.items()
+        if (table["censored"] == censored).any()
     }
-    entries = {}
-    for censored, rows in table.groupby("censored"):
-        name, color = ("Censored (randomised)", CENSORED) if censored else ("Not censored", MODEL)
-        for panel, x in zip(axes, ("expected", "fitted"), strict=True):
-            panel.plot(rows[x].to_numpy(), rows["residual"].to_numpy(), "o", color=color, **style)
-        (entries[name],) = axes[1].plot([], [], "o", color=color, markersize=4)
-    groups = pd.qcut(
-        table["fitted"].rank(method="min"), min(20, len(table) // 50 + 2), duplicates="drop"
+    points = table.sort_values("fitted")[["fitted", "residual"]].to_numpy()
+    means = np.array(
+        [part.mean(axis=0) for part in np.array_split(points, min(20, len(points) // 150 + 2))]
     )
-    means = table.groupby(groups, observed=True)[["fitted", "residual"]].mean().to_numpy()
     (entries["Local mean"],) = axes[1].plot(*means.T, color=DATA, linewidth=1.2)
     axes[0].axline((0, 0), slope=1, **GUIDE)
     axes[1].axhline(0, **GUIDE)

@@ -97,8 +97,8 @@ def coefficients(
 ) -> Any:
     """Estimates with their intervals, across estimators.
 
-    `results` is as for `bt.compare`. By default all terms but the intercept share one `Axes`.
-    With `separate=True` each has its own panel and scale, and an array of axes is returned.
+    `results` is as for `bt.compare`. The default terms are the model's, less the intercept. They
+    share one `Axes`; with `separate=True` each has its own, and an array of them is returned.
 
     >>> import bayestobit as bt
     >>> model = bt.PanelTobit("hours ~ educ", bt.datasets.load("mroz"), lower=0, effects="none")
@@ -110,7 +110,8 @@ def coefficients(
     named = name_results(results)
     chosen = choose_terms(named, terms)
     if terms is None:
-        chosen = [term for term in chosen if term != "Intercept"] or chosen
+        usual = {term for result in named.values() for term in result.model.terms} - {"Intercept"}
+        chosen = [term for term in chosen if term in usual] or chosen
     tables = {result_label(name, result): result.tidy(level) for name, result in named.items()}
     caption = literal(f"Estimate and {100 * level:g}% interval")
     if separate:

@@ -95,7 +95,8 @@ def _curve(ax: "Axes", table: pd.DataFrame, fitted: pd.Series) -> None:
     ax.plot(x, table["estimate"].to_numpy(), color=MODEL, linewidth=1.8)
     rug = np.unique(fitted.quantile(np.linspace(0.01, 0.99, 99), interpolation="nearest"))
     rug = rug[(x[0] <= rug) & (rug <= x[-1])]
-    ax.vlines(rug, 0, 0.025, transform=ax.get_xaxis_transform(), color=DATA, linewidth=0.6)
+    ax.vlines(rug, 0, 0.025, transform=ax.get_xaxis_transform(), color=MODEL, linewidth=0.8)
+    ax.locator_params(axis="x", steps=[1, 2, 5, 10])
 
 
 def unit_history(
@@ -124,9 +125,10 @@ def unit_history(
     if model.entity is None or calendar is None:
         raise ModelError("A unit's history needs a model with entity= and time=.")
     past = _history(model, unit)
-    rows = None if future is None else _rows_of_unit(model, future, unit)
-    fan = {} if rows is None else _forecasts(result, rows, levels, random_seed)
-    axes = panels(ax, 1, (6.4, 3.1))
+    rows, fan = None, {}
+    if future is not None:
+        rows, fan = _forecasts(result, _rows_of_unit(model, future, unit), levels, random_seed)
+    axes = panels(ax, 1, (6.8, 3.6))
     timeline = past[["time", "lower", "upper"]]
     entries = _draw_history(axes[0], past, _canvas.time_positions(calendar, past["time"]))
     if rows is not None:
@@ -176,12 +178,16 @@ def _rows_of_unit(model: Model, future: Any, unit: Hashable) -> pd.DataFrame:
 
 def _forecasts(
     result: Result, rows: pd.DataFrame, levels: Iterable[float], seed: int
-) -> dict[float, pd.DataFrame]:
-    """Widest first. They share a seed, so their intervals nest."""
+) -> tuple[pd.DataFrame, dict[float, pd.DataFrame]]:
+    """The rows that have a forecast, and its tables, widest first. One seed makes them nest."""
     wanted = list(levels) if isinstance(levels, Iterable) else [levels]
     for level in wanted or [np.nan]:
         check_level(level)
-    return {x: result.forecast(rows, level=x, random_seed=seed) for x in sorted(wanted)[::-1]}
+    fan = {x: result.forecast(rows, level=x, random_seed=seed) for x in sorted(wanted)[::-1]}
+    complete = fan[wanted[0]]["estimate"].notna().to_numpy()
+    if not complete.any():
+        raise DataError("Every one of the unit's rows in future lacks a regressor.")
+    return rows[complete], {level: table[complete] for level, table in fan.items()}
 
 
 def _draw_history(ax: "Axes", past: pd.DataFrame, x: Floats) -> dict[str, Any]:

@@ -125,7 +125,7 @@ def test_predictive_check_of_a_probit_and_of_a_cross_section():
 def test_residuals_follow_the_line_only_under_the_true_model():
     def distance(fit):
         ax = bt.plots.residuals(fit)[0]
-        points = np.vstack([line.get_xydata() for line in ax.lines if line.get_marker() == "o"])
+        points = np.asarray(ax.collections[0].get_offsets())
         assert len(points) == len(DATA)
         return np.abs(stats.norm.cdf(points) @ [1, -1]).max()
 

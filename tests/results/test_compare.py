@@ -21,7 +21,7 @@ def rows(table):
 
 
 def hostile_table():
-    result = handmade.classical(MODEL, dict.fromkeys(NAMES, -1.5e-7), notes=tuple(NAMES))
+    result = handmade.classical(MODEL, dict.fromkeys(NAMES, -1.5e-7), 1e-8, notes=tuple(NAMES))
     return bt.compare(dict.fromkeys(NAMES[:5], result))
 
 
@@ -43,15 +43,30 @@ def test_text():
         "A B",
         "Intercept n.i.",
         "x 1.23 -3.00",
-        "(0.100) (n/a)",
+        "(0.10) (n/a)",
         "sigma_e 2.00",
-        "(0.100)",
+        "(0.10)",
         "Estimator ml ml",
         "Rows 250 250",
         "Log-likelihood -12.35",
         "Converged yes yes",
         "Standard errors in parentheses. n.i.: not identified by this estimator.",
     ]
+
+
+@pytest.mark.parametrize(
+    ("estimate", "error", "cells"),
+    [
+        (-894.02, 111.9, ["-894.0", "(111.9)"]),
+        (1234567.8, 0.012, ["1234567.800", "(0.012)"]),
+        (-1e-9, 0.5, ["0.0000", "(0.5000)"]),
+        (2e-9, 1e-10, ["2.000e-09", "(1.000e-10)"]),
+        (0.0, 0.0, ["0", "(0)"]),
+    ],
+)
+def test_an_estimate_and_its_error_are_legible_at_any_size(estimate, error, cells):
+    table = bt.compare(handmade.classical(MODEL, {"x": estimate}, error))
+    assert " ".join(rows(table)[2:4]).split() == ["x", *cells]
 
 
 def test_terms_are_grouped_by_role_or_as_asked():

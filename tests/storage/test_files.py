@@ -7,6 +7,7 @@ import pickle
 import subprocess
 import sys
 import warnings
+from pathlib import Path
 
 import arviz as az
 import h5py
@@ -20,6 +21,7 @@ import xarray as xr
 import bayestobit as bt
 from bayestobit._results.storage import save
 
+FIXTURES = Path(__file__).with_name("format1")
 SEAL = len(b"\nbayestobit sha256 ") + 65
 
 
@@ -242,3 +244,34 @@ def test_forged_files(path, change, message):
     forge(path, change)
     with pytest.raises(bt.DataError, match=message):
         bt.load(path)
+
+
+def leaves(node):
+    """Every (container, key) of a JSON document."""
+    for key in node if isinstance(node, dict) else range(len(node)):
+        yield node, key
+        if isinstance(node[key], dict | list):
+            yield from leaves(node[key])
+
+
+@pytest.mark.parametrize("name", ["gibbs", "ml", "s_tobit"])
+@pytest.mark.parametrize("count", [10, pytest.param(400, marks=pytest.mark.validate)])
+def test_a_scrambled_manifest_gives_a_result_or_our_own_error(name, count, tmp_path):
+    original, path = (FIXTURES / f"{name}.nc").read_bytes(), tmp_path / "fit.nc"
+    junk = [None, -1, 10**30, 0.5, True, "", "x", "bayestobit/rows", "/", [], {}, ["float", "nan"]]
+    rng = np.random.default_rng(count)
+
+    def scramble(_, manifest):
+        places = [place for place in leaves(manifest) if len(place[0]) < 50]
+        node, key = places[rng.integers(len(places))]
+        node[key] = junk[rng.integers(len(junk))]
+
+    refused = 0
+    for _ in range(count):
+        path.write_bytes(original)
+        forge(path, scramble)
+        try:
+            assert str(bt.compare(bt.load(path, context={"bend": np.tanh})))
+        except (bt.DataError, bt.ModelError):
+            refused += 1
+    assert refused

@@ -1,10 +1,11 @@
 """A result's own numbers. The stored names are fixed, whatever the classes come to call them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from bayestobit._model.layout import Support
 from bayestobit._model.models import Model
 from bayestobit._results.base import Result
 from bayestobit._results.bayesian import BayesianResult
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 Groups = dict[str, "xr.Dataset"]
 
+_SUPPORTS: dict[str, Support] = {support: support for support in get_args(Support)}
 _DIAGNOSTICS = ["ess_bulk", "ess_tail", "r_hat"]
 
 
@@ -115,7 +117,7 @@ def _encode_classical(result: ClassicalResult, arrays: Arrays) -> tuple[Json, Gr
 
 
 def _decode_classical(stored: Json, arrays: Arrays, **common: Any) -> Result:
-    terms = pd.Index([str(term) for term in stored["terms"]], name="term")
+    terms = [str(term) for term in stored["terms"]]
     size = len(terms)
     return ClassicalResult(
         **common,
@@ -124,7 +126,7 @@ def _decode_classical(stored: Json, arrays: Arrays, **common: Any) -> Result:
         tests={name: _decode_test(*map(decode_scalar, x)) for name, x in stored["tests"].items()},
         unidentified=tuple(map(str, stored["unidentified"])),
         _estimate=arrays.get("estimates/estimate", (size,)),
-        _supports=dict(stored["supports"]),
+        _supports={term: _SUPPORTS[support] for term, support in stored["supports"].items()},
         _period_model=_decode_period_model(stored["period_model"], arrays),
     )
 
