@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayestobit._gibbs import serial, static
+from bayestobit._gibbs.lattice import NODES, Lattice, LatticeScratch, lattice_scratch, run_lattice
 from bayestobit._gibbs.state import kernel_prior, least_squares, starting_state
 from bayestobit._model.layout import Layout
 from bayestobit._model.panel import Panel
@@ -43,7 +44,16 @@ class Chain:
             self.rng, sweeper.layout, sweeper.prior, sweeper.pilot, panel.y[rows], panel.side[rows]
         )
         self.work = sweeper.scratch(sweeper.data)
+        self.metropolis: tuple[Lattice, LatticeScratch] | None = None
+
+    def add_metropolis_step(self, lattice: Lattice) -> None:
+        nodes = NODES if self.sweeper.layout.has_effects else 1
+        self.metropolis = lattice, lattice_scratch(self.sweeper.data, lattice.observed, nodes)
 
     def advance(self, out: Floats, thin: int = 1, adapt: bool = False) -> None:
         sweeper = self.sweeper
-        sweeper.run(self.rng, sweeper.data, sweeper.prior, self.state, self.work, out, thin, adapt)
+        arguments = self.rng, sweeper.data, sweeper.prior, self.state, self.work, out, thin, adapt
+        if self.metropolis is None:
+            sweeper.run(*arguments)
+        else:
+            run_lattice(*arguments, *self.metropolis)

@@ -52,7 +52,7 @@ def run_gibbs(model: Model, plan: Plan) -> Chains:
         progress_bar("Gibbs sampling", plan.progressbar) as report,
         threaded_rounds(plan.chains, plan.cores, report) as rounds,
     ):
-        tune, thin = warm_up(sweeper, chains, rounds, plan)
+        tune, thin, acceptance = warm_up(sweeper, chains, rounds, plan)
         rounds.expect(plan.draws * thin)
         try:
             rounds.run(lambda c, block: recorder.fill(c, block, thin), plan.draws, thin)
@@ -67,7 +67,8 @@ def run_gibbs(model: Model, plan: Plan) -> Chains:
     return Chains(
         draws=recorder.draws[:, done],
         kept={name: values[:, done] for name, values in recorder.kept.items()},
-        info={"tune": tune, "thin": thin},
+        info={"tune": tune, "thin": thin}
+        | ({} if acceptance is None else {"metropolis_acceptance": round(acceptance, 2)}),
         problems=problems,
         remedy=(
             f"Run longer, with draws={4 * plan.draws} or thin={4 * thin}, and tune={4 * max(tune, 250)}. "

@@ -45,14 +45,25 @@ class Scratch(NamedTuple):
     spread: Spread
 
 
+def unit_starts(panel: Panel, has_effects: bool) -> Ints:
+    """Without effects the units do not matter, and one long loop is faster than many short."""
+    return panel.starts if has_effects else np.array([0, panel.n_rows])
+
+
+def grouped_cross_products(sums: Floats, sizes: Floats | Ints) -> tuple[Floats, Floats, Floats]:
+    """The distinct sizes, their numbers of units, and the cross-products of those units' sums."""
+    size, units = np.unique(sizes, return_counts=True)
+    blocks = np.split(sums[np.argsort(sizes, kind="stable")], np.cumsum(units)[:-1])
+    return size.astype(float), units.astype(float), np.array([block.T @ block for block in blocks])
+
+
 def static_data(panel: Panel, has_effects: bool) -> tuple[StaticData, Ints]:
     """The sweep's arrays, and the panel's row for each latent value."""
-    starts = panel.starts if has_effects else np.array([0, panel.n_rows])
+    starts = unit_starts(panel, has_effects)
     sizes = np.diff(starts)
-    group_size, group, group_units = np.unique(sizes, return_inverse=True, return_counts=True)
     n_censored = group_sums(panel.censored, starts).astype(np.int64)
     active = np.flatnonzero(n_censored)
-    active = active[np.lexsort((n_censored[active], group[active]))]  # predictable loop lengths
+    active = active[np.lexsort((n_censored[active], sizes[active]))]  # predictable loop lengths
     rank = np.zeros(len(sizes), dtype=np.int64)
     rank[active] = np.arange(len(active))
     rows = np.flatnonzero(panel.censored)
@@ -61,7 +72,7 @@ def static_data(panel: Panel, has_effects: bool) -> tuple[StaticData, Ints]:
     seen = np.where(panel.censored, 0.0, panel.y)
     unit_X, observed_sum = group_sums(panel.X, starts), group_sums(seen, starts)
     sums = np.column_stack([unit_X, np.where(n_censored == 0, observed_sum, 0.0)])
-    by_group = np.split(sums[np.argsort(group, kind="stable")], np.cumsum(group_units)[:-1])
+    group_size, group_units, between = grouped_cross_products(sums, sizes)
     cross = (seen @ panel.X)[None]
     data = StaticData(
         X=np.ascontiguousarray(panel.X[rows].T),
@@ -71,11 +82,11 @@ def static_data(panel: Panel, has_effects: bool) -> tuple[StaticData, Ints]:
         size=sizes[active].astype(float),
         unit_X=np.ascontiguousarray(unit_X[active].T),
         observed_sum=observed_sum[active],
-        group_starts=offsets(np.bincount(group[active], minlength=len(group_size))),
-        group_size=group_size.astype(float),
-        group_units=group_units.astype(float),
+        group_starts=np.searchsorted(sizes[active], [*group_size, np.inf]),
+        group_size=group_size,
+        group_units=group_units,
         total=np.block([[panel.X.T @ panel.X, cross.T], [cross, seen @ seen]]),
-        between=np.array([block.T @ block for block in by_group]),
+        between=between,
     )
     return data, rows
 

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bayestobit._gibbs.chain import Chain, Sweeper
+from bayestobit._gibbs.lattice_tuning import MAX_PARAMETERS, observed_part, tune_lattice
 from bayestobit._gibbs.rounds import Rounds
 from bayestobit._numerics.arrays import Floats
 from bayestobit._results import arviz_compat
 from bayestobit._results.chains import Plan
 
 MAX_THIN = 50
+_SLOW = 7  # sweeps an effective draw, past which the Metropolis step repays its cost
+_LEAST_ACCEPTANCE = 0.15
 _FIRST_STAGE = 200
 _LONGEST_STAGE = 3200
 _TIMES_TO_SETTLE = 20  # autocorrelation times in the last stage of an automatic warm-up
@@ -19,6 +22,7 @@ _TIMES_TO_SETTLE = 20  # autocorrelation times in the last stage of an automatic
 class Warmup(NamedTuple):
     sweeps: int
     thin: int
+    acceptance: float | None  # of the Metropolis step, if it is in use
 
 
 def warm_up(sweeper: Sweeper, chains: list[Chain], rounds: Rounds, plan: Plan) -> Warmup:
@@ -30,14 +34,32 @@ def warm_up(sweeper: Sweeper, chains: list[Chain], rounds: Rounds, plan: Plan) -
     total = 2 * _FIRST_STAGE if plan.tune is None else plan.tune
     length = total - total // 2
     rounds.expect(total + plan.draws * (plan.thin or 1))
-    stage(total // 2)
+    trace = stage(total // 2)[:, total // 4 :]
+    if autocorrelation_time(trace) > _SLOW:
+        _try_metropolis_step(sweeper, chains, trace.mean(axis=(0, 1)))
     time = autocorrelation_time(stage(length))
+    tallies = [chain.metropolis[1].tally for chain in chains if chain.metropolis]
+    acceptance = float(np.divide(*np.sum(tallies, axis=0))) if tallies else None
+    if acceptance is not None and acceptance < _LEAST_ACCEPTANCE:
+        acceptance = None
+        for chain in chains:
+            chain.metropolis = None
     while plan.tune is None and length < min(_TIMES_TO_SETTLE * time, _LONGEST_STAGE):
         length *= 2
         total += length
         rounds.expect(length + plan.draws * (plan.thin or _thinning(time)))
         time = autocorrelation_time(stage(length))
-    return Warmup(total, plan.thin or _thinning(time))
+    return Warmup(total, plan.thin or _thinning(time), acceptance)
+
+
+def _try_metropolis_step(sweeper: Sweeper, chains: list[Chain], start: Floats) -> None:
+    if not (sweeper.is_static and len(sweeper.censored_rows) and len(start) <= MAX_PARAMETERS):
+        return
+    data, rows = sweeper.data, sweeper.censored_rows
+    observed = observed_part(sweeper.panel, sweeper.layout.has_effects, data, rows)
+    if lattice := tune_lattice(data, observed, sweeper.prior, start):
+        for chain in chains:
+            chain.add_metropolis_step(lattice)
 
 
 def autocorrelation_time(trace: Floats) -> float:

@@ -1,0 +1,90 @@
+"""Place the lattice and fit the proposal, once, during warm-up. Neither affects the posterior."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayestobit._gibbs.lattice import Lattice, Observed, lattice_scratch, log_target
+from bayestobit._gibbs.state import SIGMA_U, Prior
+from bayestobit._gibbs.static import StaticData, grouped_cross_products, unit_starts
+from bayestobit._model.panel import Panel
+from bayestobit._numerics.arrays import Floats, Ints, group_sums
+
+MAX_PARAMETERS = 60  # the numerical Hessian costs their square
+_CELL = 1.8  # posterior SDs: the trapezoid rule is then good to 0.5% on a Gaussian
+_FINE_NODES = 16  # two thirds of an SD apart, for tuning, where errors would add up over units
+_STEP = 1e-3
+
+
+def observed_part(panel: Panel, has_effects: bool, data: StaticData, rows: Ints) -> Observed:
+    starts, seen = unit_starts(panel, has_effects), ~panel.censored
+    columns = np.column_stack([panel.X, panel.y])
+    columns[panel.censored] = 0.0
+    sums = group_sums(columns, starts)
+    size, units, between = grouped_cross_products(sums, group_sums(seen, starts))
+    active = np.searchsorted(starts, rows[data.starts[:-1]], side="right") - 1
+    return Observed(columns.T @ columns, between, size, units, sums[active, :-1].T.copy())
+
+
+def tune_lattice(
+    data: StaticData, observed: Observed, prior: Prior, start: Floats
+) -> Lattice | None:
+    """Newton's method from the parameter vector `start`. None if it finds no clear mode."""
+    k = len(data.X)
+    point = np.concatenate([start[:k], np.log(start[k:])])
+    has_effects = SIGMA_U in prior.free
+    center, sd = np.zeros(len(data.size)), np.ones(len(data.size))
+    own = lattice_scratch(data, observed, _FINE_NODES if has_effects else 1)
+
+    def target(at: Floats) -> float:
+        return log_target(data, observed, prior, at, sd / 1.5, own, own.weights[0])
+
+    for _ in range(10):
+        if has_effects:
+            center, sd = _moments_of_xi(data, observed, prior, point, center, sd)
+            own.first_node[:] = center - sd / 1.5 * (_FINE_NODES - 1) / 2
+        value, gradient, hessian = _derivatives(target, point)
+        if not np.isfinite(hessian).all():
+            return None
+        curvature, axes = np.linalg.eigh(-hessian)
+        root = axes / np.sqrt(np.maximum(np.abs(curvature), 1e-2))
+        step = root @ (gradient @ root)
+        if gradient @ step < 1.0 and curvature.min() > 0:
+            spacing, degrees = _CELL * sd, 10 + 2 * len(point)
+            return Lattice(
+                observed, center, spacing, point + step, root, np.linalg.inv(root), degrees
+            )
+        for _ in range(20):
+            if target(point + step) > value:
+                point = point + step
+                break
+            step /= 2
+    return None
+
+
+def _moments_of_xi(
+    data: StaticData, observed: Observed, prior: Prior, point: Floats, center: Floats, sd: Floats
+) -> tuple[Floats, Floats]:
+    """On a fine lattice that follows each unit's posterior from the last guess."""
+    own = lattice_scratch(data, observed, _FINE_NODES)
+    offsets = np.arange(_FINE_NODES) - (_FINE_NODES - 1) / 2
+    for _ in range(6):
+        spacing = sd / 1.5
+        own.first_node[:] = center + spacing * offsets[0]
+        log_target(data, observed, prior, point, spacing, own, own.weights[0])
+        mean = own.weights[0] @ offsets
+        cells = np.sqrt(np.maximum(own.weights[0] @ offsets**2 - mean**2, 0.25))
+        center, sd = center + spacing * mean, spacing * cells
+        if np.abs(mean).max() < 2 and cells.min() > 0.7:
+            break
+    return center, sd
+
+
+def _derivatives(f: Callable[[Floats], float], point: Floats) -> tuple[float, Floats, Floats]:
+    steps = _STEP * np.eye(len(point))
+    value = f(point)
+    ahead, behind = (np.array([f(point + sign * step) for step in steps]) for sign in (1, -1))
+    hessian = np.diag(ahead + behind - 2 * value)
+    for i, j in zip(*np.triu_indices(len(point), 1), strict=True):
+        hessian[i, j] = hessian[j, i] = f(point + steps[i] + steps[j]) - ahead[i] - ahead[j] + value
+    return value, (ahead - behind) / (2 * _STEP), hessian / _STEP**2

@@ -1,0 +1,123 @@
+"""The posterior against outside figures and brute force, and how fast the chains mix."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from panels import NLSWORK_AR1, NLSWORK_ML, nlswork_ar1_model, nlswork_model, simulate, tobit
+from scipy import special
+
+import bayestobit as bt
+from bayestobit._results.arviz_compat import mcse
+
+
+def ess_per_sweep(result):
+    sweeps = result.info["chains"] * result.info["draws"] * result.info["thin"]
+    return result.tidy()["ess_bulk"].min() / sweeps
+
+
+def test_nlswork_matches_converged_ml_and_statas_errors():
+    result = bt.sample(nlswork_model(), random_seed=1)
+    table = result.tidy().loc[NLSWORK_ML.index]
+    assert result.converged
+    assert result.nobs == 19_151
+    assert (
+        (table["estimate"] - NLSWORK_ML["estimate"]).abs() < 0.2 * NLSWORK_ML["std_error"]
+    ).all()
+    np.testing.assert_allclose(table["std_error"], NLSWORK_ML["std_error"], rtol=0.1)
+    assert ess_per_sweep(result) > 0.25
+
+
+def test_uncensored_nlswork_with_ar1_matches_nlme():
+    table = bt.sample(nlswork_ar1_model(), chains=2, random_seed=1).tidy().loc[NLSWORK_AR1.index]
+    assert ((table["estimate"] - NLSWORK_AR1).abs() < 0.2 * table["std_error"]).all()
+
+
+def test_stated_priors_are_in_the_users_units():
+    """Chib's cross-section Tobit, against a grid over the whole posterior."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(50, 5, 12)
+    y = np.maximum(100 + 4 * x + rng.normal(0, 30, 12), 290)
+    coef = {"Intercept": bt.Normal(80, 40), "x": bt.Normal(4, 1)}
+    priors = bt.Priors(coef=coef, sigma_e=bt.InverseGamma(4, 2000))
+    data = pd.DataFrame({"x": x, "y": y})
+    model = bt.PanelTobit("y ~ x", data, lower=290, effects="none", priors=priors)
+    result = bt.sample(model, draws=5000, random_seed=1)
+
+    axes = np.linspace(-120, 280, 70), np.linspace(0, 8, 90), np.linspace(8, 110, 60)
+    a, b, s = grid = np.array(np.meshgrid(*axes)).reshape(3, -1)
+    t = (y[:, None] - a - b * x[:, None]) / s
+    log_p = np.where((y > 290)[:, None], -(t**2) / 2 - np.log(s), special.log_ndtr(t)).sum(0)
+    log_p += -(((a - 80) / 40) ** 2) / 2 - (b - 4) ** 2 / 2 - 9 * np.log(s) - 2000 / s**2
+    weights = special.softmax(log_p)
+    mean = grid @ weights
+    sd = np.sqrt(grid**2 @ weights - mean**2)
+    assert (abs(result.params - mean) < 4 * mcse(result._draws)).all()
+    assert (abs(result.tidy()["std_error"] - sd) < 4 * mcse(result._draws, "sd")).all()
+
+
+def test_the_default_prior_does_not_shrink_a_year_and_its_square():
+    data = simulate(units=100).eval("year = t + 2000").eval("w = z + (t - 3)**2")
+    raw = bt.sample(tobit(data, "w ~ x + year + I(year**2)"), random_seed=1).tidy()
+    centred = bt.sample(tobit(data, "w ~ x + t + I((t - 3)**2)"), random_seed=1).tidy()
+    np.testing.assert_allclose(raw.iloc[3, :4], centred.iloc[3, :4], rtol=1e-5)
+    assert abs(raw["estimate"].iloc[3] - 1) < 4 * raw["std_error"].iloc[3]
+
+
+def test_a_stated_prior_leaves_the_other_defaults_weak():
+    data = simulate(units=100).eval("w = 1e4 + 10 * z").eval("far = x + 500")
+    options = {"formula": "w ~ far", "lower": 1e4}
+    vague = tobit(data, priors=bt.Priors(coef={"far": bt.Normal(0, 1e3)}), **options)
+    fits = bt.sample(vague, random_seed=1), bt.sample(tobit(data, **options), random_seed=2)
+    error = np.hypot(*(mcse(fit._draws) for fit in fits))
+    assert (abs(fits[0].params - fits[1].params) < 4 * error).all()
+
+
+def test_a_row_censored_40_sds_out_gives_finite_draws():
+    data = simulate().assign(top=np.inf)
+    data.loc[7, ["y", "top"]] = 60.0
+    priors = bt.Priors(sigma_e=bt.InverseGamma(1e5, 1e5), sigma_u=bt.InverseGamma(1e5, 1e5))
+    for errors in ("iid", "ar1"):
+        model = tobit(data, upper="top", priors=priors, errors=errors)
+        result = bt.sample(model, keep="latent", random_seed=1)
+        latent = result.idata.posterior["latent"].sel(censored_row=7)
+        assert 60 < latent.min() < latent.max() < 61
+
+
+CHANG = {"units": 250, "periods": 8, "intercept": 0, "slope": 1.2}
+DYNAMIC = {"formula": "y ~ 0 + x", "lags": 1, "initial": "zero"}
+MIXING = {
+    "12 periods, rho 0.9": ({"units": 200, "periods": 12, "sigma_u": 3}, {}, 0.15),
+    "30 long units, rho 0.96": ({"units": 30, "periods": 40, "sigma_u": 5}, {}, 0.1),
+    "95% censored": ({"units": 1000, "periods": 8, "intercept": -2.85}, {}, 0.3),
+    "Chang's Table 2": (
+        CHANG | {"sigma_u": 3**0.5, "sigma_e": 2**0.5, "lags": [0.9]},
+        DYNAMIC,
+        0.1,
+    ),
+    "Chang's Table 5": (
+        CHANG | {"sigma_u": 0.8**0.5, "sigma_e": 0.038**0.5, "lags": [0.2], "rho_ar": 0.9},
+        DYNAMIC | {"errors": "ar1"},
+        0.1,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MIXING)
+def test_hard_designs_converge_with_default_settings(name):
+    design, options, least = MIXING[name]
+    result = bt.sample(tobit(simulate(**design), **options), random_seed=1)
+    assert result.converged
+    assert ess_per_sweep(result) > least
+
+
+def test_the_metropolis_step_leaves_the_posterior_as_it_was():
+    model = tobit(simulate(units=150, intercept=-1.8))
+    fast = bt.sample(model, random_seed=1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("bayestobit._gibbs.warmup._SLOW", np.inf)
+        plain = bt.sample(model, random_seed=2)
+    assert "metropolis_acceptance" in fast.info
+    assert plain.info["thin"] > 3 * fast.info["thin"]
+    for method, column in (("mean", "estimate"), ("sd", "std_error")):
+        error = np.hypot(mcse(fast._draws, method), mcse(plain._draws, method))
+        assert (abs(fast.tidy()[column] - plain.tidy()[column]) < 4 * error).all()
