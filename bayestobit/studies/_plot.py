@@ -1,19 +1,16 @@
 """A study's figures, with their Monte Carlo errors."""
 
-import math
 from itertools import cycle
 
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot as plt
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayestobit.plots._canvas import COLORS, DATA, GUIDE, legend, literal, panels
 from bayestobit.studies._statistics import DEFAULT_SIZE
 
 Slots = dict[tuple[str, str], float]  # the height of each design and estimator
-_COLUMNS = 3
 _PUBLISHED_MARKERS = "x+1234"
 
 
@@ -30,26 +27,29 @@ def plot_statistic(
         for row, design in enumerate(designs)
         for place, name in enumerate(estimators)
     }
-    shape = math.ceil(len(terms) / _COLUMNS), min(len(terms), _COLUMNS)
-    size = max(7, 2 + 3 * shape[1]), 1 + shape[0] * (1.2 + 0.2 * len(slots))
-    figure, grid = plt.subplots(
-        *shape, figsize=size, sharey=True, squeeze=False, layout="constrained"
-    )
-    for axes, term in zip(grid.flat, terms, strict=False):
+    size = max(3.4, 7 / len(terms)), max(2.4, 1.2 + 0.2 * len(slots))
+    grid = panels(None, len(terms), size)
+    entries = {}
+    for axes, term in zip(grid, terms, strict=True):
         _draw_ours(axes, ours[ours["term"] == term], statistic, slots, estimators)
         _draw_theirs(axes, theirs[theirs["term"] == term], slots)
         if (target := _target(statistic, level)) is not None:
-            axes.axvline(target, color="0.6", linewidth=0.8, zorder=0)
-        axes.set_title(term, parse_math=False)
-        axes.set_xlabel(f"{statistic} ± 2 Monte Carlo errors")
-        axes.locator_params(axis="x", nbins=5)
-    for axes in grid.flat[len(terms) :]:
-        axes.remove()
-    grid[0, 0].set_yticks(range(len(designs)), designs, parse_math=False)
-    grid[0, 0].set_ylim(len(designs) - 0.5, -0.5)
-    figure.suptitle(title, parse_math=False)
-    _add_legend(figure)
-    return figure
+            axes.axvline(target, **GUIDE)
+        _label(axes, term, statistic, designs)
+        entries |= {artist.get_label(): artist for artist in axes.containers}
+        entries |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+    legend(grid, entries, own_figure=True)
+    grid[0].figure.supxlabel(literal(title))
+    return grid[0].figure
+
+
+def _label(axes: Axes, term: str, statistic: str, designs: list[str]) -> None:
+    axes.set_title(literal(term))
+    axes.set_xlabel(f"{statistic} ± 2 Monte Carlo errors")
+    axes.locator_params(axis="x", nbins=5)
+    axes.set_yticks(range(len(designs)), [literal(design) for design in designs])
+    axes.set_ylim(len(designs) - 0.5, -0.5)
+    axes.tick_params(labelleft=axes.get_position().x0 == axes.figure.axes[0].get_position().x0)
 
 
 def _target(statistic: str, level: float) -> float | None:
@@ -79,7 +79,7 @@ def _draw_ours(
             xerr=2 * own[f"{statistic}_mcse"].fillna(0).to_numpy(),
             fmt="o",
             markersize=4,
-            color=f"C{estimators.index(name)}",
+            color=COLORS[estimators.index(name) % len(COLORS)],
             label=name,
         )
 
@@ -87,16 +87,4 @@ def _draw_ours(
 def _draw_theirs(axes: Axes, rows: pd.DataFrame, slots: Slots) -> None:
     for (source, own), marker in zip(rows.groupby("source"), cycle(_PUBLISHED_MARKERS)):
         label = f"published: {source}"
-        axes.plot(own["published"], _heights(own, slots), marker, color="black", label=label)
-
-
-def _add_legend(figure: Figure) -> None:
-    entries: dict[str, Artist] = {}
-    for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    legend = figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=3, frameon=False
-    )
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+        axes.plot(own["published"], _heights(own, slots), marker, color=DATA, label=label)

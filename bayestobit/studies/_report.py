@@ -21,7 +21,7 @@ def with_error(value: float, mcse: float) -> str:
         return ""
     if not (math.isfinite(mcse) and mcse > 1e-12 * abs(value)):
         return f"{value:.4g}"
-    decimals = max(0, 1 - math.floor(math.log10(mcse)))
+    decimals = max(0, 1 - math.floor(math.log10(float(f"{mcse:.2g}"))))
     return f"{value:z.{decimals}f} ({mcse * 10**decimals:.0f})"
 
 

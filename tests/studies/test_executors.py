@@ -99,7 +99,8 @@ def test_what_cannot_be_sent_is_explained():
 
 # No main guard. While the file `hold` exists, a worker stalls on one data set.
 SCRIPT = """
-import os, sys, time
+import os, signal, sys, time
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits SIG_IGN
 sys.path.insert(0, {tests!r})
 import toy_study as toy
 

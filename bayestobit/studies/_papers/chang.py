@@ -93,10 +93,10 @@ def _estimators(number: int) -> dict[str, Estimator]:
     estimators: dict[str, Estimator] = {
         "linear": _linear,
         "ghk_sequential": partial(_sml, order="sequential", simulations=_SIMULATIONS),
+        "ghk": partial(_sml, simulations=_SIMULATIONS),
     }
     if number == 5:  # where his recursion is biased, and the alternatives matter
         estimators |= {
-            "ghk": partial(_sml, simulations=_SIMULATIONS),
             "simulated_scores": partial(_sml, simulator="gibbs"),
             "gibbs": partial(sample, chains=1, tune=300, draws=1000, thin=3),
         }
