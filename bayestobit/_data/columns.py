@@ -1,6 +1,7 @@
 """Columns of any dtype as plain numbers or labels."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -19,7 +20,9 @@ MISSING_MARKS = _BLANKS | {
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's and SAS's
 }
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
-_ALMOST_A_NUMBER = re.compile(r"[-+<>=~(\u2264\u2265$\u20ac\u00a3\s]*[.,]?\d[\d.,'\s]*[%)$\u20ac]?")
+_ALMOST_A_NUMBER = re.compile(
+    r"[-+<>=~(\u2264\u2265$\u20ac\u00a3\s]*[.,]?\d[\d.,'\s]*[-%)$\u20ac]?"
+)
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MOST_NUMBERED_CATEGORIES = 100
 
@@ -48,13 +51,13 @@ def holds_numbers(values: pd.Series) -> bool:
 
 
 def refuse_measurements_as_categories(values: pd.Series) -> None:
-    """A categorical dtype may hold a measurement by accident, as after `astype("category")`."""
-    read, _ = _read_numbers(_factorize(values)[1])
-    if np.isfinite(read).sum() > _MOST_NUMBERED_CATEGORIES:
-        name = quoted(values.name)
+    """Text such as "72 kg", or numbers after `astype("category")`, would be hundreds of dummies."""
+    numbered = [v for v in _factorize(values)[1] if _ALMOST_A_NUMBER.match(str(v))]
+    if len(numbered) > _MOST_NUMBERED_CATEGORIES:
         raise DataError(
-            f"Column {values.name!r} has a categorical dtype but holds {len(read):,} different "
-            f"numbers. Write I({name}) for one coefficient, or C({name}) for one a category."
+            f"Column {values.name!r} is text or categorical, but holds {len(numbered):,} different "
+            f"values such as {listing(numbered[:2])}. Convert it to numbers for one coefficient, "
+            f"or write C({quoted(values.name)}) for one a category."
         )
 
 
@@ -173,7 +176,7 @@ def _plain_labels(labels: pd.Index) -> pd.Index:
 
 def _label_text(label: Any) -> str:
     whole = isinstance(label, float | np.floating) and float(label).is_integer()
-    return str(int(label)) if whole else str(label).strip()
+    return str(int(label)) if whole else unicodedata.normalize("NFC", str(label).strip())
 
 
 def _label_number(label: str) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayestobit._data.columns import as_numbers
+from bayestobit._data.size import LARGEST_VALUE
 from bayestobit._errors import DataError, ModelError, listing
 from bayestobit._numerics.arrays import Bools, Floats
 
@@ -58,7 +59,7 @@ def row_limits(frame: pd.DataFrame, lower: Limit, upper: Limit) -> tuple[Floats,
 
 
 def censor(y: Floats, lower: Floats, upper: Floats, name: str, labels: pd.Index) -> Censoring:
-    if (bad := ~np.isfinite(clipped := np.clip(y, lower, upper))).any():
+    if (bad := ~(np.abs(clipped := np.clip(y, lower, upper)) < LARGEST_VALUE)).any():
         raise DataError(
             f"The outcome {name!r} is undefined, or infinite with no limit on that side, in rows "
             f"{listing(labels[bad])}. Give a finite limit, or set those values to missing."

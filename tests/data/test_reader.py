@@ -56,6 +56,7 @@ SAVED = {
     "doubled lines": CLEAN.replace("\n", "\r\r\n"),
     "old mac lines": CLEAN.replace("\n", "\r"),
     "no last line end": CLEAN.strip(),
+    "split accents": CLEAN.replace("ö", "o\u0308", 1),
     "pipes": CLEAN.replace(",", "|"),
     "decimal commas": EUROPEAN,
     "thousands with points": EUROPEAN.replace("1250", "1.250").replace("1200", "1.200"),
@@ -103,6 +104,8 @@ def test_every_digit_of_a_float_is_kept(read):
 def test_a_code_page_is_never_guessed_in_silence(read):
     with pytest.warns(bt.DataWarning, match="Köln.*encoding="):
         assert_expected(read(CLEAN.encode("cp1252")))
+    with pytest.warns(bt.DataWarning, match="not UTF-8"):
+        assert_expected(read(CLEAN.encode().replace("ö".encode(), b"\xf6", 1)))
     assert read("a,b\nŁódź,1\n".encode("cp1250"), encoding="cp1250").a[0] == "Łódź"
 
 
@@ -238,7 +241,9 @@ def test_excel(tmp_path):
             book, sheet_name="costs", index=False, startrow=2, startcol=1, na_rep="NA"
         )
         book.sheets["costs"]["A1"] = "Costs by town"
-        pd.DataFrame({"x": [1.234, "2,5", 7]}).to_excel(book, sheet_name="typed", index=False)
+        pd.DataFrame({"id": 1, "x": [1.234, "2,5", 7]}).to_excel(
+            book, sheet_name="typed", index=False
+        )
     with pytest.warns(bt.DataWarning, match="Read sheet 'costs', not 'typed'"):
         assert_expected(bt.read_data(path))
     assert list(bt.read_data(path, sheet="typed").x) == [1.234, 2.5, 7]

@@ -90,6 +90,11 @@ def test_a_label_that_may_mean_missing_is_kept_with_a_warning(column):
         assert tobit(data, FORMULA).nobs == 250
 
 
+def test_an_accent_is_one_letter_however_it_is_stored():
+    data = clean().assign(g=lambda d: np.where(d.t > 2, np.where(d.id % 2, "é", "e\u0301"), "a"))
+    assert tobit(data, "y ~ g").terms[:3] == ("Intercept", "g[T.é]", "sigma_u")
+
+
 def test_namibia_is_a_country():
     data = clean().replace({"g": {"a": "DE", "b": "NA", "c": "ZA"}})
     assert "g[T.NA]" in tobit(data, FORMULA).terms
@@ -123,10 +128,11 @@ def test_an_unreadable_number_is_named(column, value):
     [
         (lambda x: x.map(lambda v: f"{v:.3f}".replace(".", ",")), "decimal=','"),
         (lambda x: x.map("{:.1%}".format), "should hold numbers"),
-        (lambda x: x.astype("category"), r"Write I\(x\)"),
-        (lambda x: x.astype(str).astype("category"), r"Write I\(x\)"),
+        (lambda x: x.astype("category"), r"write C\(x\)"),
+        (lambda x: x.astype(str).astype("category"), r"write C\(x\)"),
         (lambda x: pd.to_datetime(x, unit="D"), "Convert it to a number"),
         (lambda x: x.map(lambda v: [v]), "holds lists"),
+        (lambda x: x.map("{:.2f} kg".format), "such as '0.13 kg'"),
         (lambda x: x * 1j, "should hold numbers"),
     ],
 )

@@ -19,7 +19,7 @@ from bayestobit._data.columns import (
 from bayestobit._data.formula.check import Use, Variables
 from bayestobit._data.formula.evaluate import Categories, Evaluator, recode
 from bayestobit._data.formula.parse import Side
-from bayestobit._data.size import check_size
+from bayestobit._data.size import LARGEST_VALUE, check_size
 from bayestobit._errors import DataError, ModelError, listing, suggest
 from bayestobit._numerics.arrays import Floats, Ints
 
@@ -105,10 +105,12 @@ def clean_variables(frame: pd.DataFrame, variables: Variables, outcome: bool = F
 def _is_quantity(values: pd.Series, use: Use) -> bool:
     if use is Use.LABEL:
         return False
-    if isinstance(values.dtype, pd.CategoricalDtype) and Use.BARE in use:
-        refuse_measurements_as_categories(values)
-        return False
-    return holds_numbers(values)
+    if Use.BARE not in use:
+        return holds_numbers(values)
+    if not isinstance(values.dtype, pd.CategoricalDtype) and holds_numbers(values):
+        return True
+    refuse_measurements_as_categories(values)
+    return False
 
 
 def fit_encoder(
@@ -178,9 +180,9 @@ def _encode(
 
 
 def require_finite(matrix: Floats, names: list[str], labels: pd.Index) -> None:
-    bad = ~np.isfinite(matrix)
+    bad = ~((matrix < LARGEST_VALUE) & (matrix > -LARGEST_VALUE))
     for column in np.flatnonzero(bad.any(axis=0)):
         raise DataError(
-            f"{names[column]!r} is infinite or undefined, as from the log of 0, in rows "
+            f"{names[column]!r} is infinite, enormous or undefined, as from the log of 0, in rows "
             f"{listing(labels[bad[:, column]])}. Change the term, or set those values to missing."
         )

@@ -51,7 +51,7 @@ def read_data(
     header
         The line or row of the column names, counted from 1.
     sheet
-        The name of a workbook's sheet; by default the first that has data.
+        The name of a workbook's sheet; by default the first that holds a table.
     missing
         The marks for a missing value, such as `["-99", "NA"]`, in place of the usual ones.
         An empty cell is always missing.

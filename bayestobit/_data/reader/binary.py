@@ -3,8 +3,8 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
 from pathlib import Path
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -51,12 +51,12 @@ def read_typed(content: bytes, kind: str, path: Path) -> pd.DataFrame:
 
 
 def read_sheet(content: bytes, sheet: str | None, path: Path) -> pd.DataFrame:
-    """A grid of cells, indexed by row number. Text stays `str`; a typed cell is marked."""
+    """A grid of cells, indexed by row number. Every cell is text, as in a CSV file."""
     with _reading("Excel", path), pd.ExcelFile(io.BytesIO(content)) as book:
         names = book.sheet_names
         if sheet is None:
             tops = pd.read_excel(book, sheet_name=None, header=None, nrows=50)
-            filled = [name for name, top in tops.items() if len(top)]
+            filled = [name for name, top in tops.items() if min(top.shape) > 1]
             sheet = (filled or names)[0]
             if filled[1:]:
                 others = listing(filled[1:])
@@ -72,4 +72,4 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, float):
         # The exponent marks a spelling that no choice of decimal mark can misread.
         return "" if cell != cell else f"{cell:.17e}"
-    return cell.isoformat(" ") if isinstance(cell, datetime) else str(cell)
+    return normalize("NFC", str(cell))

@@ -7,6 +7,7 @@ import io
 import lzma
 import re
 import tarfile
+import unicodedata
 import zipfile
 import zlib
 from pathlib import Path
@@ -27,6 +28,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
+}
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 _DAMAGED = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
@@ -112,6 +116,7 @@ def decode(content: bytes, encoding: str | None, path: Path) -> str:
             f"{path.name!r} is not a CSV, TSV, Stata, Excel or Parquet file. Save it as one of "
             "those, or, if it is text, pass encoding=."
         )
+    text = unicodedata.normalize("NFC", text)  # macOS stores an accent apart from its letter
     return re.sub(r"\r+\n?", _line_feeds, text.replace("\r\n", "\n")).replace("\ufeff", "")
 
 
@@ -131,11 +136,8 @@ def _unicode_encoding(content: bytes) -> str | None:
 
 
 def _decode_code_page(content: bytes, path: Path) -> str:
-    """A wrong guess garbles accents, but keeps digits right and distinct labels distinct."""
-    try:
-        text = content.decode("cp1252")
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
+    """Bytes that are not UTF-8 as Windows-1252. A wrong guess garbles accents, but no digit."""
+    text = content.decode(errors="surrogateescape").translate(_WESTERN)
     if "\0" not in text and (accent := re.search(r"[^\x00-\x7f]", text)):
         example = text[max(0, accent.start() - 8) : accent.end() + 8]
         warn(
