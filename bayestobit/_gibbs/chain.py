@@ -7,6 +7,7 @@ import numpy as np
 
 from bayestobit._gibbs import serial, static
 from bayestobit._gibbs.lattice import NODES, Lattice, LatticeScratch, lattice_scratch, run_lattice
+from bayestobit._gibbs.serial_data import serial_data, serial_scratch
 from bayestobit._gibbs.state import kernel_prior, least_squares, starting_state
 from bayestobit._model.layout import Layout
 from bayestobit._model.panel import Panel
@@ -29,8 +30,8 @@ class Sweeper:
             self.data, self.censored_rows = static.static_data(panel, layout.has_effects)
             self.run, self.scratch = static.run_static, static.static_scratch
         else:
-            self.data, self.censored_rows = serial.serial_data(panel, layout.has_ar)
-            self.run, self.scratch = serial.run_serial, serial.serial_scratch
+            self.data, self.censored_rows = serial_data(panel, layout.has_ar)
+            self.run, self.scratch = serial.run_serial, serial_scratch
 
 
 class Chain:

@@ -80,11 +80,12 @@ def _density_at(
 ) -> float:
     """Set `point` that far along the step's path, and give the log posterior of the distance."""
     n_slots = len(origin)
-    if step == RHO_AR or step == n_slots:
+    on_ridge = step == n_slots
+    if step == RHO_AR or on_ridge:
         rho = np.tanh(np.arctanh(origin[RHO_AR]) + distance)
         point[RHO_AR] = rho
         value = log_prior(prior, RHO_AR, rho) + np.log1p(-rho * rho)
-        if step == n_slots:  # sigma_e and the total variance stay as they are
+        if on_ridge:  # sigma_e and the total variance stay as they are
             released = 1.0 / (1.0 - origin[RHO_AR] ** 2) - 1.0 / (1.0 - rho * rho)
             variance = origin[SIGMA_U] ** 2 + origin[SIGMA_E] ** 2 * released
             if not variance > 0.0:

@@ -1,4 +1,4 @@
-"""Advance all chains together, in short rounds, so that progress shows and an interrupt is quick."""
+"""Advance all chains in short rounds, so that progress shows and an interrupt is quick."""
 
 import time
 from collections.abc import Callable, Iterator

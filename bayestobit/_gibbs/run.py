@@ -71,8 +71,8 @@ def run_gibbs(model: Model, plan: Plan) -> Chains:
         | ({} if acceptance is None else {"metropolis_acceptance": round(acceptance, 2)}),
         problems=problems,
         remedy=(
-            f"Run longer, with draws={4 * plan.draws} or thin={4 * thin}, and tune={4 * max(tune, 250)}. "
-            "If that does not help, the data say little about those terms: simplify the model or "
-            "set priors."
+            f"Run longer, with draws={4 * plan.draws} or thin={4 * thin}, and "
+            f"tune={4 * max(tune, 250)}. If that does not help, the data say little about those "
+            "terms: simplify the model or set priors."
         ),
     )
