@@ -279,3 +279,22 @@ def test_all_six_fit_the_bundled_data_with_period_dummies(name):
         assert result.converged and np.isfinite(result.tidy().iloc[:, :4]).all(axis=None)
         assert np.sign(result.params[term]) == (1 if name == "nlswork" else -1)
     assert all(text in str(bt.compare(results)) for text in (term, *ALL))
+
+
+@pytest.mark.parametrize("method", ["fixed_effects", "honore"])
+def test_a_tiny_error_is_fitted_and_none_at_all_is_refused(method):
+    assert_near(fit(method, simulate(1, 200, sigma_u=5, sigma_e=1e-4)), {"x": 1})
+    with pytest.raises(bt.ModelError, match="no error"):
+        fit(method, simulate(1, 200, sigma_e=0))
+
+
+@lenient
+@every
+def test_a_small_panel_is_fitted_and_survives_saving(method, tmp_path):
+    result = fit(method)
+    assert_near(result, {"x": 1})
+    result.save(tmp_path / "fit.nc")
+    loaded = bt.load(tmp_path / "fit.nc")
+    assert str(loaded.summary()) == str(result.summary())
+    effects = [r.marginal_effects(kind="latent") for r in (loaded, result)]
+    pd.testing.assert_frame_equal(*effects)

@@ -35,7 +35,7 @@ def s_tobit(model: Model) -> ClassicalResult:
     >>> model = bt.PanelTobit("ln_wage ~ union + age", data, entity="idcode", time="year",
     ...                       upper=1.9, effects="mundlak")
     >>> print(bt.classical.s_tobit(model).params.round(2)["union"])
-    0.13
+    0.11
     """
     sample = Sample(model, "s_tobit")
     fitted = blocks.fit_blocks(
@@ -57,9 +57,10 @@ def fd_tobit(model: Model) -> ClassicalResult:
 
     where `c = (sigma_t^2 - r sigma_s sigma_t) / V` and `w = sigma_s sigma_t sqrt((1 - r^2) / V)`.
     Minimum distance then combines the pairs, as in `s_tobit`. The result has `sigma[t]` for each
-    period, `corr[s,t]` for each pair and `tests["overidentification"]`. Wrong `effects` barely
-    move the coefficients of terms that change over time. The others come from the chance of
-    censoring, and have no such protection.
+    period, `corr[s,t]` for each pair and `tests["overidentification"]`. Wrong `effects` bias
+    the terms that change over time far less than in levels. The others come from the chance of
+    censoring, and have no such protection; they are also biased towards 0, with a note or a
+    warning, when the changing terms explain little.
 
     The model needs `entity`, `time`, one limit and no lags. A pair with too few censored or
     uncensored rows is skipped with a warning. Pairs times (coefficients + 3) may be at most 4,000.
@@ -68,10 +69,10 @@ def fd_tobit(model: Model) -> ClassicalResult:
     --------
     >>> import bayestobit as bt
     >>> data = bt.datasets.load("nlswork")
-    >>> model = bt.PanelTobit("ln_wage ~ union + age", data, entity="idcode", time="year",
-    ...                       upper=1.9, effects="mundlak")
+    >>> model = bt.PanelTobit("ln_wage ~ union + age + grade", data, entity="idcode", time="year",
+    ...                       upper=1.9)
     >>> print(bt.classical.fd_tobit(model).params.round(2)["union"])
-    0.09
+    0.12
     """
     sample = Sample(model, "fd_tobit")
     fitted = blocks.fit_blocks(sample, pairs(sample), blocks.fit_difference, "pair")

@@ -79,7 +79,8 @@ def result_by_period(
     sds = Terms([f"sigma[{sample.design.wave_labels[wave]}]" for wave in waves], sd, "positive")
     joint, k = stack([completed.map(sample.to_user, sample.shift), sd]), len(completed.value)
     slots = np.column_stack([np.tile(np.arange(k), (len(waves), 1)), k + np.arange(len(waves))])
-    period_model = PeriodModel(waves, joint.value[slots], joint.cov[np.ix_(slots.flat, slots.flat)])
+    flat = slots.ravel()
+    period_model = PeriodModel(waves, joint.value[slots], joint.cov[np.ix_(flat, flat)])
 
     sample.notes.append(
         "sigma[t] is the SD of period t's total error, unit effect included. Any serial "
@@ -112,6 +113,8 @@ def result(
     names = [name for terms in table for name in terms.names]
     refuse_clashes(tuple(names))
     n_units = len(np.unique(sample.panel.unit[rows]))
+    if clustered and n_units < 2:
+        raise sample.refusal("clusters its standard errors by unit, and can use only one unit")
     if clustered and n_units < FEW_UNITS:
         sample.caution(
             f"Standard errors are clustered by unit, and with only {n_units} units they are "

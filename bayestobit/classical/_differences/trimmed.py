@@ -44,7 +44,7 @@ def honore(model: Model) -> ClassicalResult:
     >>> model = bt.PanelTobit("ln_wage ~ union + age", data, entity="idcode", time="year",
     ...                       upper=1.9, effects="mundlak")
     >>> print(bt.classical.honore(model).params.round(2)["union"])
-    0.13
+    0.12
     """
     sample = Sample(model, "honore")
     sample.require("entity")

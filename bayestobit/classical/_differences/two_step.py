@@ -36,7 +36,7 @@ def wooldridge_two_step(model: Model) -> ClassicalResult:
     >>> model = bt.PanelTobit("ln_wage ~ union + age", data, entity="idcode", time="year",
     ...                       upper=1.9, effects="mundlak")
     >>> print(bt.classical.wooldridge_two_step(model).params.round(2)["union"])
-    0.13
+    0.06
     """
     sample = Sample(model, "wooldridge_two_step")
     fitted = fit_blocks(sample, periods(sample), fit_probits, "period")
@@ -54,8 +54,9 @@ def fd_two_step(model: Model) -> ClassicalResult:
         A_t = phi(M_t) Phi((M_s - r M_t) / sqrt(1 - r^2)) / Phi2(M_s, M_t; r),  A_s its mirror
 
     Standard errors allow for the probits and are clustered by unit. `effects` enters only the
-    probits, so getting it wrong barely moves b. Terms that are constant within units are listed in
-    `unidentified`. Predictions take them, and `sigma[t]`, from a pooled Tobit that holds b fixed.
+    probits, so getting it wrong biases b far less than in levels. Terms that are constant within
+    units are listed in `unidentified`. Predictions take them, and `sigma[t]`, from a pooled Tobit
+    that holds b fixed.
 
     The model needs `entity`, `time`, one limit and no lags. A pair with too few censored or
     uncensored rows is skipped with a warning. Pairs times (coefficients + 3) may be at most 4,000.
@@ -67,7 +68,7 @@ def fd_two_step(model: Model) -> ClassicalResult:
     >>> model = bt.PanelTobit("ln_wage ~ union + age", data, entity="idcode", time="year",
     ...                       upper=1.9, effects="mundlak")
     >>> print(bt.classical.fd_two_step(model).params.round(2)["union"])
-    0.09
+    0.04
     """
     sample = Sample(model, "fd_two_step")
     fitted = fit_blocks(sample, pairs(sample), fit_probits, "pair")

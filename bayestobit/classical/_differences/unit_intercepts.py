@@ -15,7 +15,7 @@ from bayestobit.classical._differences.estimate import Estimate
 from bayestobit.classical._differences.newton import ascent, maximize
 from bayestobit.classical._differences.sample import Sample
 from bayestobit.classical._differences.span import span_of_moments
-from bayestobit.classical._differences.within import within
+from bayestobit.classical._differences.within import Within, within
 
 
 def fixed_effects(model: Model, *, cov_type: str = "cluster") -> ClassicalResult:
@@ -41,7 +41,7 @@ def fixed_effects(model: Model, *, cov_type: str = "cluster") -> ClassicalResult
     >>> model = bt.PanelTobit("ln_wage ~ union + age", data, entity="idcode", time="year",
     ...                       upper=1.9, effects="mundlak")
     >>> print(bt.classical.fixed_effects(model).params.round(2)["union"])
-    0.13
+    0.12
     """
     sample = Sample(model, "fixed_effects", two_limits=True)
     check_choice("cov_type", cov_type, ("cluster", "oim"))
@@ -53,10 +53,9 @@ def fixed_effects(model: Model, *, cov_type: str = "cluster") -> ClassicalResult
 
     # In Olsen's parameters (b, 1, a_i) / sigma_e the log-likelihood is concave.
     k, n_units = len(data.start), int(wanted.sum())
-    evaluate = partial(_evaluate, np.column_stack([-data.X, data.y]), side, data.starts)
-    point, state, converged = maximize(
-        evaluate, np.concatenate([data.start, [1], np.zeros(n_units)])
-    )
+    columns = np.column_stack([-data.X, _rough_residual(data, side)])
+    start = np.concatenate([np.zeros(k), [1.0], np.zeros(n_units)])
+    point, state, converged = maximize(partial(_evaluate, columns, side, data.starts), start)
     if not converged:
         message = "fixed_effects did not converge. Compare with bt.classical.honore."
         sample.caution(message, ConvergenceWarning)
@@ -64,7 +63,7 @@ def fixed_effects(model: Model, *, cov_type: str = "cluster") -> ClassicalResult
     root = span_of_moments(state.information / len(side)).basis / np.sqrt(len(side))
     influence = state.scores @ root @ root.T if cov_type == "cluster" else root.T
     coef, sd = point[:k] / point[k], 1 / point[k]
-    slopes = Estimate(coef, sd * (influence[:, :k] - influence[:, k:] * coef))
+    slopes = Estimate(data.start + coef, sd * (influence[:, :k] - influence[:, k:] * coef))
     unit = data.sd * sample.design.scaling.scale
     sigma = Estimate(np.array([sd]), -(sd**2) * influence[:, k:]).times(unit)
     name = "sigma_within" if model.errors == "ar1" else "sigma_e"
@@ -89,7 +88,17 @@ class _State(NamedTuple):
     def step(self) -> tuple[Floats, float]:
         common, decrement = ascent(self.scores.sum(axis=0), self.information)
         own = self.unit_score / self.unit_information
-        return np.append(common, own + self.means @ common), decrement + own @ self.unit_score
+        return np.append(common, own + self.means @ common), decrement + float(
+            own @ self.unit_score
+        )
+
+
+def _rough_residual(data: Within, side: Floats) -> Floats:
+    """The outcome less a first fit. Fitting this stays well conditioned however small the error."""
+    residual = data.y - data.X @ data.start
+    weights = np.where(side == 0, 1.0, 1e-12)  # censored rows count only where there are no others
+    intercepts = group_sums(weights * residual, data.starts) / group_sums(weights, data.starts)
+    return residual - np.repeat(intercepts, np.diff(data.starts))
 
 
 def _evaluate(columns: Floats, side: Floats, starts: Ints, point: Floats) -> _State | None:

@@ -20,7 +20,7 @@ class Within:
     X: Floats
     y: Floats
     sd: float  # one unit of y, in working units
-    start: Floats  # least squares within units
+    start: Floats  # least squares on the uncensored rows
     basis: Floats  # from coefficients of X to working ones
     unseen: Floats
 
@@ -34,22 +34,22 @@ def within(sample: Sample, wanted: Bools) -> Within:
     # Censored rows give only inequalities, which a category censored throughout meets with any
     # large enough coefficient. So a direction counts as identified only if uncensored rows see it.
     uncensored = rows[~sample.censored[rows]]
-    seen = span_of(_deviations(sample, sample.X, uncensored))
+    X, y = _deviations(sample, sample.X, uncensored), _deviations(sample, sample.y, uncensored)
+    seen = span_of(X)
     n_changes = len(uncensored) - len(np.unique(sample.panel.unit[uncensored]))
     if n_changes <= seen.rank:
         raise sample.refusal("needs more units with two or more uncensored rows")
     if not seen.rank:
         raise sample.refusal("needs a term that changes among a unit's uncensored rows")
+    rough = seen.inverse @ (y @ X) / len(y)
+    sd = float(np.linalg.norm(y - X @ rough) / np.sqrt(n_changes - seen.rank))
+    if sd < 1e-9:
+        raise sample.refusal("finds no error: the terms explain every uncensored change exactly")
 
     X, y = _deviations(sample, sample.X, rows), _deviations(sample, sample.y, rows)
-    basis = span_of(X).basis
-    X = X @ basis
-    start = y @ X / len(y)
-    sd = float(np.sqrt(np.mean((y - X @ start) ** 2)))
-    if sd < 1e-9:
-        raise sample.refusal("finds no error: the terms explain every change within units")
-    starts = offsets(sample.panel.sizes[wanted])
-    return Within(rows, starts, X, y / sd, sd, start / sd, basis, seen.unseen)
+    span, starts = span_of(X), offsets(sample.panel.sizes[wanted])
+    start = span.coordinates @ rough / sd
+    return Within(rows, starts, X @ span.basis, y / sd, sd, start, span.basis, seen.unseen)
 
 
 def _deviations(sample: Sample, values: Floats, rows: Ints) -> Floats:
