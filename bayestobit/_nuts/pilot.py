@@ -20,7 +20,7 @@ _MIN_VARIANCE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """In working units. Row r acts like an uncensored `value[r]` of precision `weight[r]` / s_e^2."""
+    """In working units. Each row acts like an uncensored `value`, worth `weight` of a row."""
 
     weight: Floats
     value: Floats
