@@ -35,14 +35,15 @@ def marginal_effects(
     long_run = horizon == "long-run" and fit.model.lags > 0
     base, (settings, varied) = Scenario.of(fit.design), grid(at)
     names = _variables(base, variables, with_lags=not long_run)
-    vectors, multiplier = request.probes(fit, fit.design.panel.n_rows), np.ones(1)
-    if long_run:
-        vectors, multiplier = _long_run(fit, response, vectors)
+    vectors = request.probes(fit, fit.design.panel.n_rows)
+    vectors, multiplier = _long_run(fit, response, vectors) if long_run else (vectors, 1.0)
 
-    labels, summaries = [], [np.empty((0, 4))]
-    for setting in settings if names else ():
+    labels = []
+    summaries: list[Floats] = [np.empty((0, 4))]
+    for setting in settings:
         scenario = base.at(setting)
-        changes = [change for name in names for change in scenario.changes(name)]
+        if not (changes := [change for name in names for change in scenario.changes(name)]):
+            break
         values = multiplier * _average_effects(fit, scenario.targets, changes, response, vectors)
         values[[_is_unidentified(fit, change) for change in changes]] = np.nan
         summaries.append(fit.values.summarize(values, request.level))
@@ -127,10 +128,13 @@ def _average_effects(
 
 
 def _is_unidentified(fit: Fit, change: Change) -> bool:
-    """Whether it moves a column whose coefficient is unknown."""
+    """Whether it moves a column whose coefficient is unknown, or only columns that were dropped."""
+    design, layout = fit.design, fit.design.layout
     step = change.step if change.baseline is None else change.step - change.baseline
-    moved = {fit.design.layout.coef_names[column] for column in np.unique(step.nonzero()[1])}
-    return bool(moved & set(fit.unestimated))
+    columns = np.intersect1d(step.nonzero()[1], layout.columns("regressor", "lag"))
+    if not len(columns):
+        return len(layout.columns("regressor")) < len(design.encoder.names)
+    return any(layout.coef_names[column] in fit.unestimated for column in columns)
 
 
 def _long_run(fit: Fit, response: Response, vectors: Floats) -> tuple[Floats, Floats]:

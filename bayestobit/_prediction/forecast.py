@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayestobit._data.frame import column_names
 from bayestobit._errors import DataError, check_choice, listing
 from bayestobit._model.design import Design
 from bayestobit._model.models import Model
 from bayestobit._numerics.arrays import Floats
 from bayestobit._prediction.blocks import map_random_blocks
 from bayestobit._prediction.fit import COLUMNS, Fit, Request, table
-from bayestobit._prediction.history import draw_past, stratified_normals
+from bayestobit._prediction.history import draw_past, rows_involved, stratified_normals
 from bayestobit._prediction.mixture import summarize_mixture
 from bayestobit._prediction.newdata import Needs, NewRows, as_frame, read_rows
 from bayestobit._prediction.paths import Path, observe, run_forward
@@ -28,11 +29,13 @@ def forecast(fit: Fit, future: Any, kind: str, request: Request) -> pd.DataFrame
     fit.require_joint("forecast")
     model, design = fit.model, fit.design
     frame = as_frame(model, future)
-    rows = read_rows(model, frame, Needs(entity=True, time=True))
-    _check_periods(model, rows)
     linked = model._options.needs_order
+    timed = linked or _has_comparable_times(model, frame)
+    rows = read_rows(model, frame, Needs(entity=True, time=timed))
+    if timed and model.entity is not None:
+        _check_periods(model, rows)
     targets, _ = new_targets(model, rows, carried=design.layout.columns("lag"), linked=linked)
-    vectors, rng = request.sample(fit, len(targets.X))
+    vectors, rng = request.sample(fit, rows_involved(design, targets))
     p = design.layout.unpack(vectors)
 
     def summarize(block: Targets, rng: np.random.Generator) -> Piece:
@@ -49,9 +52,14 @@ def forecast(fit: Fit, future: Any, kind: str, request: Request) -> pd.DataFrame
     return table(scatter(pieces, len(frame), len(_COLUMNS)), frame.index, scale, _COLUMNS)
 
 
+def _has_comparable_times(model: Model, frame: pd.DataFrame) -> bool:
+    """A static model needs no times, but where they are given they should lie in the future."""
+    calendar = model._design.calendar
+    is_numeric = calendar is not None and calendar.kind not in ("ordered", "unordered")
+    return is_numeric and model.time in column_names(frame)
+
+
 def _check_periods(model: Model, rows: NewRows) -> None:
-    if model.entity is None or model.time is None:
-        return
     panel, labels = model._design.panel, rows.frame.index
     fitted = rows.unit < panel.n_units
     if model.initial == "wooldridge" and not fitted.all():

@@ -40,6 +40,12 @@ def sweeps_per_draw(design: Design, draws: int) -> int:
     return int(np.clip(_MOVE_BUDGET // (draws * (design.panel.censored.sum() + 1)), 2, 10))
 
 
+def rows_involved(design: Design, targets: Targets) -> int:
+    """The size of a job that draws the history of the targets' units."""
+    seen = targets.fitted_unit[targets.fitted_unit >= 0]
+    return max(len(targets.X), int(design.panel.sizes[seen].sum()))
+
+
 def draw_history(design: Design, units: Ints, p: Parameters, rng: Generator) -> History:
     panel, draws = design.panel, len(p.coef)
     rows = rows_of(panel.starts, units)
@@ -49,21 +55,18 @@ def draw_history(design: Design, units: Ints, p: Parameters, rng: Generator) -> 
     gaps, gap_number = np.unique(panel.gaps[rows] * design.layout.has_ar, return_inverse=True)
     share = np.where(gaps > 0, p.rho_ar[:, None] ** gaps, 0.0)
     inverse_sd = np.sqrt((1 - p.rho_ar[:, None] ** 2) / (1 - share**2)) / p.sigma_e[:, None]
-    by_draw = (
-        p.coef[:, panel.lag_columns],
-        np.hstack([p.theta, ones]),
-        1 / np.hstack([p.kappa, ones]),
-        share,
-        inverse_sd,
-        p.sigma_u**2,
-    )
     _run_chains(
         rng,
         offsets(panel.sizes[units]),
         panel.low[rows],
         panel.high[rows],
         gap_number,
-        *(np.array(values, order="C") for values in by_draw),
+        np.ascontiguousarray(p.coef[:, panel.lag_columns]),
+        np.ascontiguousarray(np.hstack([p.theta, ones])),
+        np.ascontiguousarray(1 / np.hstack([p.kappa, ones])),
+        share,
+        inverse_sd,
+        p.sigma_u**2,
         design.layout.has_ar,
         sweeps_per_draw(design, draws),
         latent,

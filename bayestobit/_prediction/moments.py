@@ -57,8 +57,10 @@ def _add_products(
 
 
 def covered(fit: Fit, targets: Targets) -> Targets:
-    """Without the rows of any period that the estimator skipped."""
-    return targets if fit.waves is None else targets.keep(np.isin(targets.waves, fit.waves))
+    """The targets as `Population` takes them, without any period that the estimator skipped."""
+    if fit.waves is not None:
+        targets = targets.keep(np.isin(targets.waves, fit.waves))
+    return targets if len(targets.carried) else targets.separately()
 
 
 def _sd_by_stage(p: Parameters, lag_columns: Ints, stages: int) -> Floats:

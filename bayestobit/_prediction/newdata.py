@@ -59,10 +59,10 @@ def read_rows(model: Model, frame: pd.DataFrame, needs: Needs) -> NewRows:
     time = model.time if needs.time else None
     readers = ((entity, as_labels), (time, as_times))
     keys = {name: read(select(frame, [name])[name]) for name, read in readers if name is not None}
-    located = np.arange(len(frame))
+    located: Ints = np.arange(len(frame))
     for values in keys.values():
         located = located[values.notna().to_numpy()[located]]
-    unit = design.panel.n_units + located
+    unit: Ints = design.panel.n_units + located
     if entity is not None:
         unit = _unit_numbers(design, keys[entity])[located]
     periods, waves = np.zeros((2, len(located)), dtype=np.int64)

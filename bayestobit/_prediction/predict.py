@@ -9,7 +9,7 @@ from bayestobit._errors import DataError, DataWarning, ModelError, listing, warn
 from bayestobit._numerics.arrays import Floats, Ints
 from bayestobit._prediction.blocks import map_blocks, map_random_blocks
 from bayestobit._prediction.fit import COLUMNS, Fit, Request, table
-from bayestobit._prediction.history import draw_past
+from bayestobit._prediction.history import draw_past, rows_involved
 from bayestobit._prediction.moments import Population, covered, sd_given_past
 from bayestobit._prediction.newdata import Needs, as_frame, read_rows
 from bayestobit._prediction.paths import run_forward
@@ -112,7 +112,7 @@ def _averaged(fit: Fit, targets: Targets, response: Response, request: Request) 
 
 def _given_history(fit: Fit, targets: Targets, response: Response, request: Request) -> list[Piece]:
     design = fit.design
-    vectors, rng = request.sample(fit, len(targets.X))
+    vectors, rng = request.sample(fit, rows_involved(design, targets))
     p = design.layout.unpack(vectors)
 
     def summarize(block: Targets, rng: np.random.Generator) -> Piece:

@@ -72,7 +72,7 @@ def _censored_mean(mean: Floats, sd: Floats, lower: Floats, upper: Floats, out: 
         for limit, sign in ((lower[r], 1.0), (upper[r], -1.0)):
             if math.isfinite(limit):
                 for d in range(out.shape[1]):
-                    out[r, d] += sign * sd[r, d] * _excess(abs(limit - mean[r, d]) / sd[r, d])
+                    out[r, d] += sign * sd[r, d] * _excess(abs((limit - mean[r, d]) / sd[r, d]))
 
 
 @kernel

@@ -49,6 +49,10 @@ class Scenario:
         layout = self.design.layout
         return {layout.coef_names[column]: int(column) for column in layout.columns("lag")}
 
+    @property
+    def _main_rows(self) -> Bools:
+        return self.design.panel.position >= self.design.panel.n_initial
+
     def at(self, settings: Mapping[str, Any]) -> "Scenario":
         if not settings:
             return self
@@ -59,9 +63,7 @@ class Scenario:
             values[name] = settings[name]
         X = self._encode(values, np.ones(len(values), dtype=bool))
         for name in settings.keys() & self.lag_names:
-            X[self.design.panel.position >= self.design.panel.n_initial, self.lag_names[name]] = (
-                settings[name]
-            )
+            X[self._main_rows, self.lag_names[name]] = settings[name]
         return replace(self, values=values, X=X)
 
     def changes(self, name: str) -> Iterator[Change]:
@@ -89,7 +91,8 @@ class Scenario:
             observed = not len(self.design.panel.lag_columns)
             return [0, 1] if observed and not self.design.layout.has_sigma_e else None
         if name in self.design.encoder.categories:
-            return list(self.design.encoder.categories[name])
+            levels = self.design.encoder.categories[name]
+            return list(levels[levels.isin(self.fitted[name][self._main_rows])])
         low, high = self.fitted[name].min(), self.fitted[name].max()
         return (
             [low, high] if high - low == 1 and self.fitted[name].isin([low, high]).all() else None

@@ -54,6 +54,12 @@ class Targets:
         by_row = {name: getattr(self, name)[rows] for name in BY_ROW}
         return replace(self, starts=offsets(sizes), fitted_unit=self.fitted_unit[units], **by_row)
 
+    def separately(self) -> "Targets":
+        """Each row as a unit of its own, so that work on a long unit can be split."""
+        return replace(
+            self, starts=np.arange(len(self.X) + 1), fitted_unit=self.fitted_unit[self.unit]
+        )
+
     def carrying(self, lag_columns: Ints) -> "Targets":
         """With every lag carried, as it must be when the outcomes are yet to be drawn."""
         X = self.X.copy()

@@ -18,7 +18,7 @@ def pack(groups: Mapping[str, "xr.Dataset"]) -> Any:
     if version("arviz").startswith("0."):
         import arviz as az
 
-        return az.InferenceData(**groups)
+        return az.InferenceData(**groups)  # type: ignore[arg-type]
     import xarray as xr
 
     return xr.DataTree.from_dict(dict(groups))

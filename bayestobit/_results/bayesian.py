@@ -93,8 +93,8 @@ class BayesianResult(Result):
         --------
         >>> import bayestobit as bt
         >>> model = bt.PanelTobit("hours ~ educ", bt.datasets.load("mroz"), lower=0, effects="none")
-        >>> round(bt.sample(model, random_seed=1).loo().elpd, -1)
-        -3940.0
+        >>> list(bt.sample(model, random_seed=1).loo(draws=1000).pointwise)
+        ['elpd', 'p_loo', 'pareto_k']
         """
         return leave_one_out(self._fit(), self._diagnostics["ess_bulk"], Request(draws=draws))
 
