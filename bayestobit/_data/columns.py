@@ -14,9 +14,10 @@ from bayestobit._numerics.arrays import Floats, Ints
 
 # Spellings that are no one's category, then those that may be one.
 _BLANKS = frozenset({"", "."})
+_MISSING_OR_ZERO = ("-", "--", "\u2013", "\u2014", "none")
 MISSING_MARKS = _BLANKS | {
     *("NA", "na", "N/A", "n/a", "N.A.", "n.a.", "NaN", "nan", "NAN", "NaT", "<NA>", "NULL", "null"),
-    *("None", "none", "#N/A", "#NA", "#NULL!", "\\N", "..", "-", "--", "\u2013", "\u2014", "?"),
+    *("None", "#N/A", "#NA", "#NULL!", "\\N", "..", "?", *_MISSING_OR_ZERO),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),  # Stata's and SAS's
 }
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
@@ -36,6 +37,7 @@ def as_numbers(values: pd.Series) -> pd.Series:
         read, unread = _read_numbers(distinct)
         if unread:
             raise DataError(_not_numbers(values.name, unread))
+        warn_of_possible_zeros(distinct, values.name)
         numbers = np.append(read, np.nan)[codes]
     return pd.Series(numbers, values.index, name=values.name, copy=False)
 
@@ -100,6 +102,16 @@ def warn_of_marks(labels: pd.Index, name: object) -> None:
         warn(
             f"Column {name!r} has {listing(marks)}, which is used as a label like any other. If it "
             "means missing, replace it with NaN; if not, rename it.",
+            DataWarning,
+        )
+
+
+def warn_of_possible_zeros(cells: Iterable[Any], name: object) -> None:
+    """Accounts print 0 as a dash, and to drop a Tobit's zeros would bias it badly."""
+    if marks := [c for c in cells if isinstance(c, str) and c.strip() in _MISSING_OR_ZERO]:
+        warn(
+            f"Column {name!r} has {listing(marks)}, read as missing. If it stands for 0, replace "
+            "it with 0; read_data's missing= states a file's marks.",
             DataWarning,
         )
 

@@ -36,10 +36,14 @@ def check_limits(lower: Limit, upper: Limit) -> None:
         if limit is None or isinstance(limit, str):
             continue
         number = isinstance(limit, numbers.Real) and not isinstance(limit, bool)
-        if not (number and (abs(limit) < 1e300 or limit == -impossible)):
+        if not (number and (limit == -impossible or _is_moderate(limit))):
             raise ModelError(f"{name} must be a number or the name of a column, not {limit!r}.")
     if isinstance(lower, numbers.Real) and isinstance(upper, numbers.Real) and not lower < upper:
         raise ModelError(f"lower={lower} must be below upper={upper}.")
+
+
+def _is_moderate(limit: float) -> bool:
+    return abs(limit if isinstance(limit, int) else float(limit)) < LARGEST_VALUE
 
 
 def row_limits(frame: pd.DataFrame, lower: Limit, upper: Limit) -> tuple[Floats, Floats]:

@@ -108,7 +108,7 @@ def _distinct(times: pd.Series) -> tuple[Ints, pd.Index]:
 def time_label(time: object) -> str:
     if isinstance(time, pd.Timestamp) and time == time.normalize():
         return str(time.date())
-    return f"{time:.10g}" if isinstance(time, float | np.floating) else str(time)
+    return f"{time:.10g}" if isinstance(time, float | np.floating) else str(time).strip()
 
 
 def _calendar_kind(times: pd.Series) -> Calendar:

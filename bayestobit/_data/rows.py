@@ -69,6 +69,8 @@ def arrange(
     if not complete.any():
         raise DataError(_why_no_rows({**present, **known}, len(frame)))
     positions = np.flatnonzero(located)
+    codes: Ints
+    ticks: Ints
     if entity is None:
         codes, labels = np.arange(len(positions)), frame.index[positions]
     else:
@@ -129,9 +131,10 @@ def consecutive(rows: Rows, lags: int, gaps: str) -> Rows:
     after_gap = ~first & (np.diff(rows.periods, prepend=0) > 1)
     if after_gap.any() and gaps == "raise":
         units = rows.labels[np.unique(rows.codes[after_gap])]
+        step = f" (one period is {rows.calendar.describe_step()})" if rows.calendar else ""
         raise DataError(
-            f"Lags need consecutive periods, but units {listing(units)} skip a period or have an "
-            "incomplete row. Pass gaps='longest' to keep each unit's longest run."
+            f"Lags need consecutive periods{step}, but units {listing(units)} skip a period or "
+            "have an incomplete row. Pass gaps='longest' to keep each unit's longest run."
         )
     run = np.cumsum(first | after_gap) - 1
     length = pd.Series(np.bincount(run))

@@ -9,7 +9,7 @@ from bayestobit._data.formula import Encoder
 from bayestobit._data.periods import time_label
 from bayestobit._data.rows import Rows
 from bayestobit._data.size import check_size
-from bayestobit._errors import DataWarning, warn
+from bayestobit._errors import DataWarning, listing, warn
 from bayestobit._model import effects, identification
 from bayestobit._model.columns import Candidates, Columns, choose_columns, refuse_clashes
 from bayestobit._model.design import Design
@@ -70,7 +70,7 @@ def build_design(data: pd.DataFrame, options: Options) -> Design:
         equation=right.columns.equation,
         separated=separated,
         stated_priors=stated_priors(options.priors, layout),
-        notes=_notes(panel, right.columns, rows, separated, options),
+        notes=_notes(panel, right, rows, separated, options),
     )
 
 
@@ -161,11 +161,13 @@ def _layout(columns: Columns, n_initial: int, options: Options) -> Layout:
 
 
 def _notes(
-    panel: Panel, columns: Columns, rows: Rows, separated: tuple[str, ...], options: Options
+    panel: Panel, right: _RightSide, rows: Rows, separated: tuple[str, ...], options: Options
 ) -> tuple[str, ...]:
     """What every summary repeats. The cautions among them are also warned of now."""
-    cautions = [*identification.cautions(panel, columns, options), *row_cautions(rows)]
+    cautions = [*identification.cautions(panel, right.columns, options), *row_cautions(rows)]
+    if empty := right.encoder.empty_terms:
+        cautions.append(f"Left out, with one category in the rows in use: {listing(empty)}.")
     cautions += [identification.separation_note(separated)] if separated else []
     for caution in cautions:
         warn(caution, DataWarning)
-    return (*columns.notes, *cautions, *identification.caveats(options))
+    return (*right.columns.notes, *cautions, *identification.caveats(options))

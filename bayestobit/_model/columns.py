@@ -73,7 +73,7 @@ def _main_columns(candidates: Candidates, factor: Floats, usable: Bools, latent:
     # Within a term, the earliest dummy gives way, so that it becomes the reference level.
     order = [c for term in candidates.term_columns for c in reversed(term)]
     order = [c for c in (*order, *range(len(order), len(usable))) if usable[c]]
-    observed_lags = [] if latent else list(np.flatnonzero(candidates.is_lag))
+    observed_lags: list[int] = [] if latent else np.flatnonzero(candidates.is_lag).tolist()
     main = independent_columns(factor, [*order, *observed_lags])
     if not main[observed_lags].all():
         raise ModelError(

@@ -73,10 +73,7 @@ SAVED = {
     "stray spaces": CLEAN.replace(",", " ,\u00a0 ").replace("\n", " \n"),
     "quoted": "".join('"' + line.replace(",", '", "') + '"\n' for line in CLEAN.splitlines()),
     "repeated names": CLEAN.replace("\n8", "\n\ufeffid,when,cost,town,visits\n8"),
-    **{
-        f"mark {mark}": CLEAN.replace(",,", f",{mark},")
-        for mark in ("NA", ".", "#N/A", "-", "NULL")
-    },
+    **{f"mark {mark}": CLEAN.replace(",,", f",{mark},") for mark in ("NA", ".", "#N/A", "NULL")},
     **{
         spelling: with_dates(spelling)
         for spelling in ("%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%Y/%m/%d", "%d%b%Y", "%d-%b-%y")
@@ -116,6 +113,7 @@ def test_a_code_page_is_never_guessed_in_silence(read):
         ('id,pay\n1,"1,234"\n2,56\n', {"decimal": ","}, [1.234, 56]),
         ("id;pay\n1;1.234\n2;56\n", {"thousands": "."}, [1234, 56]),
         ("id;pay\n1;1.234\n2;56\n", {"decimal": "."}, [1.234, 56]),
+        ('codes,pay\n"1,5",1.234\n', {"decimal": "."}, [1.234]),
         ("a;b;pay\n0,5;0.5;1,234\n", {"decimal": ","}, [1.234]),
         ("id,pay\n1,03/04/2020\n", {"dates": "dmy"}, [pd.Timestamp("2020-04-03")]),
         ("id,pay\n1,03/04/2020\n", {"dates": "mdy"}, [pd.Timestamp("2020-03-04")]),
@@ -149,6 +147,12 @@ def test_words_that_look_like_missing_marks(read):
 def test_stated_marks_replace_the_usual_ones(read):
     frame = read("a,b\n-99.0,NA\n2,-99\n", missing=[-99])
     assert list(frame.isna().to_numpy().ravel()) == [True, False, False, True]
+
+
+def test_a_dash_may_be_a_zero(read):
+    with pytest.warns(bt.DataWarning, match="'cost' has '-', read as missing"):
+        assert_expected(read(CLEAN.replace("03,,", "03,-,")))
+    assert_expected(read(CLEAN.replace("03,,", "03,-,"), missing=["-"]))
 
 
 def test_a_stray_word_is_left_for_the_model_to_name(read):

@@ -95,6 +95,19 @@ def test_an_accent_is_one_letter_however_it_is_stored():
     assert tobit(data, "y ~ g").terms[:3] == ("Intercept", "g[T.é]", "sigma_u")
 
 
+def test_a_dash_may_be_a_zero():
+    data = clean().astype({"y": object})
+    data.loc[2, "y"] = " - "
+    with pytest.warns(bt.DataWarning, match="'y' has ' - ', read as missing. If it stands for 0"):
+        assert tobit(data).nobs == 249
+
+
+@pytest.mark.parametrize("term", ["g", "C(g)"])
+def test_a_lone_category_is_left_out_by_name(term):
+    with pytest.warns(bt.DataWarning, match="one category.*g"):
+        assert tobit(clean().assign(g="a"), f"y ~ x + {term}").terms[:3] == tobit().terms[:3]
+
+
 def test_namibia_is_a_country():
     data = clean().replace({"g": {"a": "DE", "b": "NA", "c": "ZA"}})
     assert "g[T.NA]" in tobit(data, FORMULA).terms

@@ -55,6 +55,10 @@ class Encoder:
     def term_columns(self) -> list[list[int]]:
         return [list(columns) for columns in self.spec.term_indices.values()]
 
+    @property
+    def empty_terms(self) -> list[str]:
+        return [str(term) for term, columns in self.spec.term_indices.items() if not columns]
+
     def clean(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The raw variables of new rows, typed as in the fit. Missing values stay missing."""
         cleaned = {name: self._clean_column(frame, name).array for name in self.variables}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayestobit._data.columns import MISSING_MARKS, is_country_code
+from bayestobit._data.columns import MISSING_MARKS, is_country_code, warn_of_possible_zeros
 from bayestobit._data.reader.dates import read_dates
 from bayestobit._data.reader.numbers import number_readings
 from bayestobit._data.reader.options import ReadOptions
@@ -71,6 +71,8 @@ def _shown_decimal(columns: list[_Column], separator: str | None) -> str | None:
         # Only files with semicolons commonly mean a thousand by 1.234.
         commas = any("," in cell for c in columns if c.numbers for cell in c.cells[c.present])
         return None if commas else "."
+    if separator == "," and shown == {","}:  # "1,5" in quotes may as well be a list of two codes
+        return None
     return shown.pop() if len(shown) == 1 else None
 
 
@@ -78,6 +80,8 @@ def _typed(column: _Column, decimal: str | None, options: ReadOptions) -> Any:
     cells = column.cells[column.present]
     if column.numbers:
         values = _settled(column, decimal)
+        if options.missing is None:
+            warn_of_possible_zeros(column.cells[~column.present], column.name)
         _warn_of_merged_codes(column.name, cells, values)
         return _without_stated_marks(values, options)
     if all(cell.lower() in _BOOLEANS for cell in cells):

@@ -93,7 +93,7 @@ def _measure_rows(content: bytes, separator: str) -> tuple[np.ndarray, np.ndarra
 
 
 def _check_rows(grid: pd.DataFrame, widths: np.ndarray, separator: str, path: Path) -> None:
-    usual = np.bincount(widths, weights=widths).argmax()
+    usual = int(np.bincount(widths, weights=widths).argmax())
     full = np.flatnonzero(widths >= usual)
     short = np.flatnonzero((widths > 1) & (widths < usual))
     short = short[short > full[0]]
