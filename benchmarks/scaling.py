@@ -20,6 +20,7 @@ import numpy as np, pandas as pd, bayestobit as bt
 rng, rows = np.random.default_rng(0), np.arange(1_000_000)
 data = pd.DataFrame({f"x{k}": rng.normal(size=len(rows)) for k in range(7)})
 data = data.assign(id=rows // 5, t=rows % 5, y=np.maximum(0, data.x0 + rng.normal(size=len(rows))))
+data = data.sample(frac=1, random_state=0)
 bt.PanelTobit("y ~ " + " + ".join(data.columns[:7]), data, entity="id", time="t", lower=0)
 """
 
@@ -81,7 +82,7 @@ def main() -> None:
     ]
     report("Ten times the size of nlswork", rows)
 
-    few = enlarged(1).dropna()[:250]
+    few = enlarged(1).dropna().query("idcode % 50 == 0")[:250]
     build = partial(bt.PanelTobit, FORMULA, few, entity="idcode", time="year", upper=1.9)
     building = {
         "250 rows, ms": 1000 * best_time(build, repeats=20),

@@ -46,5 +46,5 @@ def select(data: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
         if available.count(name) > 1:
             raise DataError(f"The data have several columns called {name!r}. Rename all but one.")
         values = data[name] if name in data.columns else data.index.get_level_values(name)
-        columns[name] = values.array
-    return pd.DataFrame(columns, index=data.index, copy=True)
+        columns[name] = values.array.copy()
+    return pd.DataFrame(columns, index=data.index.copy(), copy=False)

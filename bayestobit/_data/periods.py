@@ -100,7 +100,9 @@ def looks_like_packed_dates(calendar: Calendar, ticks: Ints) -> bool:
 
 
 def _distinct(times: pd.Series) -> tuple[Ints, pd.Index]:
-    labels = as_labels(times).array
+    labels = times.array
+    if not (isinstance(labels, pd.Categorical) and labels.categories.dtype in (int, float)):
+        labels = as_labels(times).array
     codes, used = pd.factorize(labels.codes)
     return codes, labels.categories[used]
 

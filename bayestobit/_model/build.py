@@ -88,8 +88,10 @@ def _panel_without_columns(outcome: Outcome, options: Options) -> Panel:
 
 
 def _waves(frame: pd.DataFrame, rows: Rows, time: str | None) -> tuple[Ints, tuple[str, ...]]:
-    _, first_seen, waves = np.unique(rows.ticks, return_index=True, return_inverse=True)
-    times = [] if time is None else frame[time].iloc[rows.positions[first_seen]]
+    waves, ticks = pd.factorize(rows.ticks, sort=True)
+    examples = np.zeros(len(ticks), dtype=np.int64)
+    examples[waves] = rows.positions
+    times = [] if time is None else frame[time].iloc[examples]
     return waves, tuple(time_label(time) for time in times)
 
 
@@ -110,14 +112,15 @@ def _right_side(
     ]
     names = [name for block, _, _ in blocks for name in block]
     check_size(len(regressors), len(names))
+    added = [outcome.lags, np.repeat(unit_values, np.diff(rows.starts), axis=0)]
     candidates = Candidates(
-        np.hstack([regressors, outcome.lags, np.repeat(unit_values, np.diff(rows.starts), axis=0)]),
+        np.hstack([regressors, *added]) if len(names) > regressors.shape[1] else regressors,
         names=names,
         roles=[role for block, role, _ in blocks for _ in block],
         stated=[stated for block, _, stated in blocks for _ in block],
         term_columns=encoder.term_columns,
     )
-    del regressors  # as large as the design itself
+    del regressors, added  # as large as the design itself
     columns = choose_columns(candidates, rows.place, n_initial, options.latent_lags > 0)
     return _RightSide(columns, encoder, unit_terms, unit_values)
 

@@ -55,7 +55,8 @@ def choose_columns(candidates: Candidates, position: Ints, n_initial: int, laten
         raise ModelError("The formula has no usable term. For a constant alone, write 'y ~ 1'.")
     check_size(len(matrix), len(chosen))
     equation, source = np.array(chosen, dtype=np.int64).T
-    X = np.take(matrix, source, axis=1)
+    keeps_all = not n_initial and len(source) == matrix.shape[1]
+    X = np.ascontiguousarray(matrix) if keeps_all else np.take(matrix, source, axis=1)
     if n_initial:
         X[row_equation[:, None] != equation] = 0.0
     names, roles = candidates.names, candidates.roles

@@ -54,6 +54,13 @@ def test_names_and_values_are_formulaics_own(data, right):
     np.testing.assert_allclose(again, expected.to_numpy(float)[[9, 2, 40]], rtol=1e-12, atol=1e-12)
 
 
+def test_coding_in_blocks_changes_nothing(data, monkeypatch):
+    formula = "y ~ C(id // 10, Sum) * x + g + bs(w, df=4) + poly(t, 2):g"
+    whole = matrix(tobit(data, formula))
+    monkeypatch.setattr("bayestobit._data.formula.encoder._BLOCK_ROWS", 60)
+    pd.testing.assert_frame_equal(matrix(tobit(data, formula)), whole)
+
+
 def test_a_transform_used_twice_remembers_its_centre(data):
     encoder = tobit(data, "y ~ I(center(x) * center(x))")._design.encoder
     assert encoder.matrix(data[:1])[0, 1] == pytest.approx((data.x[0] - data.x.mean()) ** 2)

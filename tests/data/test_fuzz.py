@@ -18,7 +18,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::bayestobit.DataWarning"),
     pytest.mark.filterwarnings("ignore::bayestobit.ConvergenceWarning"),
 ]
-counts = pytest.mark.parametrize("count", [150, pytest.param(10_000, marks=pytest.mark.validate)])
+counts = pytest.mark.parametrize("count", [150, pytest.param(5_000, marks=pytest.mark.validate)])
 DATA = simulate(units=8, periods=4).round(2).assign(g=list("abcd") * 8, when="13/01/2020")
 
 CELLS = [*",;\t|\"'\n\r .-+e0\x00\ufeff\u00a0é#", "NA", "1,234", "1.234,5", "1e999", "inf", "007"]

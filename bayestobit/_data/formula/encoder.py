@@ -23,6 +23,8 @@ from bayestobit._data.size import LARGEST_VALUE, check_size
 from bayestobit._errors import DataError, ModelError, listing, suggest
 from bayestobit._numerics.arrays import Floats, Ints
 
+_BLOCK_ROWS = 50_000
+
 
 class Cleaned(NamedTuple):
     """A formula's columns as floats or categories, indexed by position."""
@@ -31,6 +33,8 @@ class Cleaned(NamedTuple):
     quantities: frozenset[str]  # categorical only for the sake of C, as in `C(year) + x:year`
 
     def take(self, positions: Ints) -> "Cleaned":
+        if len(positions) == len(self.values) and (np.diff(positions) == 1).all():
+            return self
         return self._replace(values=self.values.take(positions).reset_index(drop=True))
 
 
@@ -166,21 +170,44 @@ def _width(value: Any) -> int:
 def _encode(
     spec: formulaic.ModelSpec, factors: dict[str, Any], n_rows: int
 ) -> tuple[Floats, formulaic.ModelSpec]:
-    ready = {
-        label: value.for_formulaic() if isinstance(value, Categories) else value
-        for label, value in factors.items()
-    }
-    try:
-        with np.errstate(all="ignore"):
-            coded = spec.get_model_matrix(pd.DataFrame(index=range(n_rows)), context=ready)
-        matrix = np.asarray(coded.__wrapped__, dtype=float)
-    except Exception as error:  # a contrast's arguments are first used here
-        raise ModelError(f"Cannot code the formula's terms on these data: {error}") from error
-    for term, columns in coded.model_spec.term_indices.items():
+    """In blocks of rows, since formulaic holds several copies of whatever it codes."""
+    matrix, spec = _encode_block(spec, factors, range(min(_BLOCK_ROWS, n_rows)))
+    if n_rows > _BLOCK_ROWS:
+        first, matrix = matrix, np.empty((n_rows, matrix.shape[1]))
+        matrix[:_BLOCK_ROWS] = first
+        for start in range(_BLOCK_ROWS, n_rows, _BLOCK_ROWS):
+            rows = range(start, min(start + _BLOCK_ROWS, n_rows))
+            matrix[start : rows.stop] = _encode_block(spec, factors, rows)[0]
+    for term, columns in spec.term_indices.items():
         for value in (factors.get(factor.expr) for factor in term.factors):
             if isinstance(value, Categories):  # formulaic codes an undefined one as the reference
                 matrix[np.ix_(value.values.isna().to_numpy(), columns)] = np.nan
-    return matrix, coded.model_spec
+    return matrix, spec
+
+
+def _encode_block(
+    spec: formulaic.ModelSpec, factors: dict[str, Any], rows: range
+) -> tuple[Floats, formulaic.ModelSpec]:
+    block = {
+        label: _rows_of(value, slice(rows.start, rows.stop)) for label, value in factors.items()
+    }
+    try:
+        with np.errstate(all="ignore"):
+            coded = spec.get_model_matrix(pd.DataFrame(index=range(len(rows))), context=block)
+        return np.asarray(coded.__wrapped__, dtype=float), coded.model_spec
+    except Exception as error:  # a contrast's arguments are first used here
+        raise ModelError(f"Cannot code the formula's terms on these data: {error}") from error
+
+
+def _rows_of(value: Any, rows: slice) -> Any:
+    if isinstance(value, Categories):
+        return value.for_formulaic(rows)
+    if isinstance(value, formulaic.FactorValues):  # it carries the names of its columns
+        part = _rows_of(value.__wrapped__, rows)
+        return formulaic.FactorValues(part, metadata=value.__formulaic_metadata__)
+    if isinstance(value, dict):
+        return {name: np.asarray(column)[rows] for name, column in value.items()}
+    return value[rows]
 
 
 def require_finite(matrix: Floats, names: list[str], labels: pd.Index) -> None:

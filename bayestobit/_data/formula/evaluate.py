@@ -25,10 +25,9 @@ class Categories:
     arguments: tuple[Any, ...] = ()
     keywords: Mapping[str, Any] | None = None
 
-    def for_formulaic(self) -> Any:
-        if self.keywords is None:
-            return self.values
-        return C(self.values, *self.arguments, **self.keywords)
+    def for_formulaic(self, rows: slice) -> Any:
+        values = pd.Series(self.values.array[rows])
+        return values if self.keywords is None else C(values, *self.arguments, **self.keywords)
 
 
 @dataclass(frozen=True)
