@@ -65,20 +65,52 @@ def read_rows(model: Model, frame: pd.DataFrame, needs: Needs) -> NewRows:
     unit: Ints = design.panel.n_units + located
     if entity is not None:
         unit = _unit_numbers(design, keys[entity])[located]
-    periods, waves = np.zeros((2, len(located)), dtype=np.int64)
+    periods: Ints = np.zeros_like(located)
+    waves: Ints = np.zeros_like(located)
     if time is not None and len(located):
         periods, waves = _place_in_time(model, keys[time].iloc[located], unit)
     order = np.lexsort((periods, unit))
     frame = frame.iloc[located[order]]
+    unit, periods, waves = unit[order], periods[order], waves[order]
 
-    variables = design.encoder.clean(select(frame, design.encoder.variables))
-    complete = variables.notna().all(axis=1).to_numpy()
-    regressors = design.encoder.matrix(variables)
-    require_finite(regressors[complete], design.encoder.names, frame.index[complete])
+    regressors, complete = _regressors(model, frame, unit, periods)
     lower, upper = _limits(model, frame, needs.limits or needs.outcomes)
     outcome = _outcome(model, frame, lower, upper) if needs.outcomes else np.nan * periods
-    placed = located[order], unit[order], periods[order], waves[order]
+    placed = located[order], unit, periods, waves
     return NewRows(frame, *placed, regressors, complete, outcome, lower, upper)
+
+
+def stages(design: Design, unit: Ints, periods: Ints, complete: Bools) -> Ints:
+    """Periods since the unit's first modelled one.
+
+    A new unit starts at its first complete row, after any that Wooldridge conditions on.
+    """
+    panel = design.panel
+    earliest = pd.Series(periods).where(complete).groupby(unit).transform("min")
+    first = earliest.fillna(periods.max(initial=0)).to_numpy(np.int64)
+    first = first + design.conditioning_rows.shape[1]
+    fitted = unit < panel.n_units
+    first[fitted] = panel.periods[panel.starts[unit[fitted]]]
+    return periods - first
+
+
+def _regressors(
+    model: Model, frame: pd.DataFrame, unit: Ints, periods: Ints
+) -> tuple[Floats, Bools]:
+    """The formula's columns, and which rows have every variable."""
+    design, encoder = model._design, model._design.encoder
+    variables = select(frame, encoder.variables)
+    complete = variables.notna().all(axis=1).to_numpy(copy=True)
+    modelled = np.ones(len(frame), dtype=bool)
+    if model.initial == "wooldridge":  # his first rows may be of a period that has no dummy
+        modelled = stages(design, unit, periods, complete) >= 0
+    variables = encoder.clean(variables[modelled])
+    complete[modelled] = variables.notna().all(axis=1)
+    regressors = np.full((len(frame), len(encoder.names)), np.nan)
+    regressors[modelled] = encoder.matrix(variables)
+    used = complete & modelled
+    require_finite(regressors[used], encoder.names, frame.index[used])
+    return regressors, complete
 
 
 def require_rowwise(design: Design) -> None:

@@ -10,7 +10,7 @@ from bayestobit._errors import DataError, listing
 from bayestobit._model.design import Design
 from bayestobit._model.models import Model
 from bayestobit._numerics.arrays import Bools, Floats, Ints, offsets
-from bayestobit._prediction.newdata import NewRows, with_effect_variables
+from bayestobit._prediction.newdata import NewRows, stages, with_effect_variables
 from bayestobit._prediction.targets import BY_ROW, Targets, fitted_targets
 
 
@@ -25,7 +25,9 @@ def new_targets(
     rows = with_effect_variables(design, rows)
     if linked or model.lags:
         _refuse_duplicates(rows)
-    stage = _stage(design, rows) if model.lags else np.zeros_like(rows.periods)
+    stage = np.zeros_like(rows.periods)
+    if model.lags:
+        stage = stages(design, rows.unit, rows.periods, rows.complete)
     usable = rows.complete & (stage >= 0)
     candidates = np.hstack(
         [
@@ -69,17 +71,6 @@ def _refuse_duplicates(rows: NewRows) -> None:
 def _group(design: Design, unit: Ints) -> tuple[Ints, Ints]:
     numbers, sizes = np.unique(unit, return_counts=True)
     return offsets(sizes), np.where(numbers < design.panel.n_units, numbers, -1)
-
-
-def _stage(design: Design, rows: NewRows) -> Ints:
-    """A new unit starts at its first complete row, after any that Wooldridge conditions on."""
-    panel = design.panel
-    complete = pd.Series(rows.periods).where(rows.complete).groupby(rows.unit).transform("min")
-    first = complete.fillna(rows.periods.max(initial=0)).to_numpy(np.int64)
-    first = first + design.conditioning_rows.shape[1]
-    fitted = rows.unit < panel.n_units
-    first[fitted] = panel.periods[panel.starts[rows.unit[fitted]]]
-    return rows.periods - first
 
 
 def _outcomes_at(design: Design, rows: NewRows, stage: Ints, wanted: Ints) -> Floats:

@@ -87,6 +87,13 @@ def test_an_unseen_category_is_an_error_unless_only_a_dropped_row_has_it():
         fit.predict(data)
 
 
+def test_the_period_that_wooldridge_conditions_on_needs_no_dummy():
+    data = panels.simulate()
+    fit = result_at(panels.tobit(data, "y ~ x + C(t)", lags=1, lagged="observed"))
+    for rows in (data, data.assign(id=data.id + 100)):
+        assert_frame_equal(fit.predict(rows), fit.predict())
+
+
 def test_only_the_columns_in_use_are_needed():
     data = panels.simulate().assign(floor=0.0)
     fit = result_at(panels.tobit(data, lower="floor"))
