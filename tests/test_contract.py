@@ -226,6 +226,9 @@ def test_a_loaded_result_is_the_same_and_does_the_same(fit, tmp_path):
     assert_same(answers(loaded), answers(fit))
     if fit.method in SAMPLERS:
         assert loaded.idata.posterior.equals(fit.idata.posterior)
+        assert loaded.loo(draws=200).elpd == fit.loo(draws=200).elpd
+    loaded.save(tmp_path / "again.nc")
+    assert_same(bt.load(tmp_path / "again.nc"), fit)
 
 
 def test_pickling(fit):

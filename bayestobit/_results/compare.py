@@ -2,15 +2,16 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from bayestobit._errors import ModelError, check_count, check_level, listing, suggest
-from bayestobit._model.models import Model
 from bayestobit._results.base import Result
 from bayestobit._results.bayesian import BayesianResult
+from bayestobit._results.caveats import caveats, joined
 from bayestobit._results.escape import as_csv_cell, as_latex
 from bayestobit._results.grid import Grid, Row, notes_html, notes_text
 from bayestobit._results.summary import format_fact, format_number
@@ -39,7 +40,8 @@ def compare(
     results
         A mapping of column title to result. A list takes its titles from the estimators.
     terms
-        The terms to show, in order. By default all, with the covariance parameters last.
+        The terms to show, in order. By default all, with the covariance parameters last;
+        estimates by period, such as `sigma[1987]`, are then left out of the printed table.
     level
         The coverage of the intervals in `to_frame` and `to_csv`.
     digits
@@ -55,26 +57,29 @@ def compare(
     """
     check_level(level)
     named = name_results(results)
-    return Comparison(named, choose_terms(named, terms), level, check_count("digits", digits))
+    chosen = choose_terms(named, terms)
+    hidden = _by_period(named, chosen) if terms is None else []
+    return Comparison(named, chosen, hidden, level, check_count("digits", digits))
 
 
 class Comparison:
     """What `compare` returns. Prints as text, and shows as HTML in a notebook."""
 
     def __init__(
-        self, results: Mapping[str, Result], terms: list[str], level: float, digits: int
+        self,
+        results: Mapping[str, Result],
+        terms: list[str],
+        hidden: list[str],
+        level: float,
+        digits: int,
     ) -> None:
-        self._results, self._terms, self._digits = results, terms, digits
+        self._results, self._terms, self._hidden, self._digits = results, terms, hidden, digits
         self._tables = {name: result.tidy(level)[_STATISTICS] for name, result in results.items()}
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader must know before comparing the columns."""
-        return (
-            *_failures(self._results),
-            *_differences(self._results),
-            *_own_notes(self._results),
-        )
+        return caveats(self._results)
 
     def to_frame(self) -> pd.DataFrame:
         """The unrounded numbers by term, under (statistic, result): NaN where a fit has none."""
@@ -115,7 +120,7 @@ class Comparison:
     def _grid(self) -> Grid:
         estimates: list[Row] = []
         for term in self._terms:
-            estimates += self._term_rows(term)
+            estimates += [] if term in self._hidden else self._term_rows(term)
         facts = [_facts(result) for result in self._results.values()]
         footer = [[name, *(column[name] for column in facts)] for name in facts[0]]
         return Grid(["", *self._results], [estimates, [row for row in footer if any(row[1:])]])
@@ -144,6 +149,9 @@ class Comparison:
             key += " Bayesian columns give posterior means and SDs."
         if any(set(self._terms) & set(_unidentified(x)) for x in self._results.values()):
             key += f" {_NOT_IDENTIFIED}: not identified by this estimator."
+        if self._hidden:
+            kinds = dict.fromkeys(term.partition("[")[0] for term in self._hidden)
+            key += f" Not shown: {joined(list(kinds))} by period."
         return [key, *(f"Note: {note}" for note in self.notes)]
 
 
@@ -192,6 +200,12 @@ def choose_terms(results: Mapping[str, Result], wanted: str | Iterable[str] | No
     return list(dict.fromkeys(terms))
 
 
+def _by_period(results: Mapping[str, Result], terms: list[str]) -> list[str]:
+    """An estimator's own terms for each period or pair, which would swamp the table."""
+    shared = {term for result in results.values() for term in result.model.terms}
+    return [term for term in terms if term not in shared and re.fullmatch(r"\w+\[.*\]", term)]
+
+
 def _row_format(pairs: Iterable[tuple[float, float]], digits: int) -> Callable[[float], str]:
     """The same decimals for all of a term's (estimate, error) pairs, bar extreme sizes."""
 
@@ -223,72 +237,3 @@ def _facts(result: Result) -> dict[str, str]:
         "Log-likelihood": "" if loglik is None else f"{loglik:.2f}",
         "Converged": "yes" if result.converged else "NO",
     }
-
-
-def _failures(results: Mapping[str, Result]) -> Iterator[str]:
-    if failed := [name for name, result in results.items() if not result.converged]:
-        yield f"{_names(failed)} did not converge. Do not rely on those numbers."
-
-
-def _differences(results: Mapping[str, Result]) -> Iterator[str]:
-    (title, first), *others = results.items()
-    other_rows = [name for name, x in others if not _same_rows(first.model, x.model)]
-    if other_rows:
-        yield f"The data behind {_names(other_rows)} are not the same rows as behind {title}."
-    for name, result in results.items():
-        if result.nobs != result.model.nobs:
-            yield f"{name} uses {result.nobs:,} of its model's {result.model.nobs:,} rows."
-    other_outcome = [
-        name
-        for name, result in others
-        if not _same_outcome(first.model, result.model, same_rows=name not in other_rows)
-    ]
-    if other_outcome:
-        yield f"The outcome or its limits differ between {title} and {_names(other_outcome)}."
-    kinds = {result.model._options.binary for result in results.values()}
-    if len(kinds) > 1:
-        yield "A probit's coefficients are in units of sigma_e, a Tobit's in those of the outcome."
-
-
-def _same_rows(first: Model, second: Model) -> bool:
-    """Judged by the columns that both read, so the order of rows and their labels do not count."""
-    if first is second or first.nobs != second.nobs:
-        return first is second
-    frames = [model._design.frame.iloc[model._design.rows] for model in (first, second)]
-    if not (shared := [name for name in frames[0] if name in frames[1]]):
-        return set(frames[0].index) == set(frames[1].index)
-    return np.array_equal(_row_hashes(frames[0][shared]), _row_hashes(frames[1][shared]))
-
-
-def _row_hashes(frame: pd.DataFrame) -> np.ndarray:
-    numeric = {name: pd.api.types.is_numeric_dtype(frame[name]) for name in frame}
-    plain = frame.astype({name: float if is_number else str for name, is_number in numeric.items()})
-    return np.sort(pd.util.hash_pandas_object(plain, index=False).to_numpy())
-
-
-def _same_outcome(first: Model, second: Model, same_rows: bool) -> bool:
-    if not same_rows:
-        stated = [
-            (model._design.outcome_name, model._options.lower, model._options.upper)
-            for model in (first, second)
-        ]
-        return stated[0] == stated[1]
-    one, other = first._design.panel, second._design.panel
-    return all(
-        np.allclose(np.sort(a), np.sort(b), rtol=1e-9, atol=0)
-        for a, b in ((one.low, other.low), (one.high, other.high))
-    )
-
-
-def _own_notes(results: Mapping[str, Result]) -> Iterator[str]:
-    """Each note of any summary once, with the columns it concerns unless that is all of them."""
-    holders: dict[str, list[str]] = {}
-    for name, result in results.items():
-        for note in dict.fromkeys((*result.model._design.notes, *result.notes)):
-            holders.setdefault(note, []).append(name)
-    for note, names in holders.items():
-        yield note if len(names) == len(results) else f"{_names(names)}: {note}"
-
-
-def _names(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -54,7 +54,7 @@ def predictive_check(
         axes[-1].set_xlabel(literal(f"{design.outcome_name}, where not censored"))
     labels = ("Data", f"Replicates: mean and {100 * level:g}% band")
     legend(axes, dict(zip(labels, handles, strict=True)), own_figure=ax is None)
-    _canvas.flag_failure(axes[-1], result)
+    _canvas.flag_failure(axes[0], result)
     return axes
 
 
@@ -81,7 +81,7 @@ def _shares_by_period(ax: "Axes", model: Model, at_limit: Bools, level: float) -
         pd.DataFrame(at_limit).groupby(design.waves).mean().values, level
     )
     if design.calendar is None:
-        x = np.zeros(1)
+        x: Floats = np.zeros(1)
         ax.set(xticks=x, xticklabels=["All rows"], xlim=(-2, 2))
     else:
         first_rows = design.rows[np.unique(design.waves, return_index=True)[1]]
@@ -99,8 +99,10 @@ def _shares_by_period(ax: "Axes", model: Model, at_limit: Bools, level: float) -
 def _distribution(ax: "Axes", outcomes: Floats, level: float) -> tuple[Any, Any]:
     """Histograms of each column, whose NaN are censored rows. They count towards the total."""
     seen = outcomes[~np.isnan(outcomes[:, 0]), 0]
-    reach = np.concatenate([seen, np.nanquantile(outcomes, [0.001, 0.999])])
-    edges = _edges(seen, reach.min(), reach.max())
+    edges = _edges(seen, *_extent(seen, outcomes[:, 1:]))
+    if beyond := int(((seen < edges[0]) | (seen > edges[-1])).sum()):
+        remark = f"{beyond:,} rows lie outside this range"
+        ax.set_title(remark, loc="left", fontsize="small", color="#555555")
     counts = np.array([np.histogram(column, edges)[0] for column in outcomes.T]).T
     observed, mean, low, high = _band(counts / len(outcomes), level)
     band = ax.stairs(high, edges, baseline=low, fill=True, color=MODEL, alpha=0.25, linewidth=0)
@@ -109,7 +111,17 @@ def _distribution(ax: "Axes", outcomes: Floats, level: float) -> tuple[Any, Any]
         (edges[1:] + edges[:-1]) / 2, observed, "o", color=DATA, markersize=3, clip_on=False
     )
     ax.set(ylabel="Share of all rows", ylim=(0, None))
+    ax.locator_params(axis="x", nbins=5)
     return points, (band, middle)
+
+
+def _extent(seen: Floats, replicates: Floats) -> tuple[float, float]:
+    """The range to draw: all of the data, unless a long tail would squash the rest."""
+    samples = [x for x in (seen, replicates[~np.isnan(replicates)]) if len(x)]
+    bulks = np.array([np.quantile(x, [0.005, 0.995]) for x in samples])
+    start, stop = bulks.min(), bulks.max()
+    slack = (stop - start) / 4
+    return max(start - slack, min(start, seen.min())), min(stop + slack, max(stop, seen.max()))
 
 
 def _edges(seen: Floats, start: float, stop: float) -> Floats:
@@ -118,7 +130,9 @@ def _edges(seen: Floats, start: float, stop: float) -> Floats:
         return np.linspace(start, stop, bins + 1)
     # Bins that held unequal numbers of whole values would show a pattern that is not there.
     width = max(1, round((stop - start) / bins))
-    return np.arange(np.round(start) - 0.5, stop + width, width)
+    edges = np.arange(np.ceil(start) - 0.5, stop + width, width)
+    edges[0] = min(edges[0], start)
+    return edges
 
 
 def residuals(result: Result, *, random_seed: int | None = 0, ax: Any = None) -> np.ndarray:

@@ -115,41 +115,49 @@ def coefficients(
     tables = {result_label(name, result): result.tidy(level) for name, result in named.items()}
     caption = literal(f"Estimate and {100 * level:g}% interval")
     if separate:
-        axes = panels(ax, len(chosen), (2.9, 0.7 + 0.22 * len(tables)))
-        for panel, term in zip(axes, chosen, strict=True):
-            entries = _intervals(panel, tables, [term])
-            panel.set_title(literal(term), fontsize="medium")
-            panel.set_yticks([])
-            panel.spines["left"].set_visible(False)
-            panel.locator_params(axis="x", nbins=4)
-        if ax is None:
-            axes[0].figure.supxlabel(caption, fontsize="medium")
-    else:
-        axes = panels(ax, 1, (6.4, 0.7 + len(chosen) * (0.18 + 0.11 * len(tables))))
-        axes[0].axvline(0, **GUIDE)
-        entries = _intervals(axes[0], tables, chosen)
-        axes[0].set_yticks(range(len(chosen)), [literal(term) for term in chosen])
-        axes[0].set_xlabel(caption)
-        for row in range(1, len(chosen), 2):
-            axes[0].axhspan(row - 0.5, row + 0.5, color="#888888", alpha=0.08, linewidth=0)
-    legend(axes, entries, own_figure=ax is None)
-    return axes if separate else axes[0]
+        return _panel_for_each_term(ax, tables, chosen, caption)
+    axes = panels(ax, 1, (6.4, 0.7 + len(chosen) * (0.18 + 0.11 * len(tables))))
+    axes[0].axvline(0, **GUIDE)
+    legend(axes, _intervals(axes[0], tables, chosen), own_figure=ax is None)
+    axes[0].set_yticks(range(len(chosen)), [literal(term) for term in chosen])
+    axes[0].set_xlabel(caption)
+    for row in range(1, len(chosen), 2):
+        axes[0].axhspan(row - 0.5, row + 0.5, color="#888888", alpha=0.08, linewidth=0)
+    return axes[0]
+
+
+def _panel_for_each_term(
+    ax: Any, tables: Mapping[str, pd.DataFrame], terms: list[str], caption: str
+) -> np.ndarray:
+    axes = panels(ax, len(terms), (3.2, 0.8 + 0.2 * len(tables)))
+    for panel, term in zip(axes, terms, strict=True):
+        _intervals(panel, tables, [term])
+        if panel.get_xlim()[0] < 0 < panel.get_xlim()[1]:
+            panel.axvline(0, **GUIDE)
+        panel.set_title(literal(term), fontsize="medium")
+        panel.set_yticks(_offsets(len(tables)), [literal(name) for name in tables])
+        place = panel.get_subplotspec()
+        panel.tick_params(labelleft=place is None or place.is_first_col() or panel is axes[0])
+        panel.locator_params(axis="x", nbins=4)
+    if ax is None:
+        axes[0].figure.supxlabel(caption, fontsize="medium")
+    return axes
+
+
+def _offsets(count: int) -> Floats:
+    return np.linspace(-0.5, 0.5, count + 2)[1:-1]
 
 
 def _intervals(ax: "Axes", tables: Mapping[str, pd.DataFrame], terms: list[str]) -> dict[str, Any]:
     """Each term on a row, top down, with the results spread about it. Returns their markers."""
-    offsets = np.linspace(-0.5, 0.5, len(tables) + 2)[1:-1]
     markers = {}
     for (name, table), offset, color, marker in zip(
-        tables.items(), offsets, cycle(COLORS), cycle(_MARKERS)
+        tables.items(), _offsets(len(tables)), cycle(COLORS), cycle(_MARKERS)
     ):
         shown, rows = table.reindex(terms), np.arange(len(terms)) + offset
         ax.hlines(rows, shown["ci_lower"], shown["ci_upper"], color=color, linewidth=1.5)
         (markers[name],) = ax.plot(shown["estimate"], rows, marker, color=color, markersize=4.5)
     ax.set_ylim(len(terms) - 0.5, -0.5)
-    left, right = ax.get_xlim()
-    if len(terms) == 1 and left < 0 < right:
-        ax.axvline(0, **GUIDE)
     return markers
 
 

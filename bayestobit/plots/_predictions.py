@@ -84,7 +84,9 @@ def _points_and_bars(ax: "Axes", table: pd.DataFrame) -> None:
     x, labels = np.arange(len(table)), [literal(time_label(value)) for value in table.index]
     ax.vlines(x, table["ci_lower"], table["ci_upper"], color=MODEL, linewidth=1.5)
     ax.plot(x, table["estimate"].to_numpy(), "o", color=MODEL, markersize=5)
-    crowded = {"rotation": 45, "ha": "right"} if len(x) * max(map(len, labels)) > 50 else {}
+    crowded: dict[str, Any] = (
+        {"rotation": 45, "ha": "right"} if len(x) * max(map(len, labels)) > 50 else {}
+    )
     ax.set_xticks(x, labels, **crowded)
     ax.set_xlim(-0.6, len(x) - 0.4)
 
@@ -125,7 +127,7 @@ def unit_history(
     if model.entity is None or calendar is None:
         raise ModelError("A unit's history needs a model with entity= and time=.")
     past = _history(model, unit)
-    rows, fan = None, {}
+    rows, fan = None, dict[float, pd.DataFrame]()
     if future is not None:
         rows, fan = _forecasts(result, _rows_of_unit(model, future, unit), levels, random_seed)
     axes = panels(ax, 1, (6.8, 3.6))

@@ -114,6 +114,12 @@ def test_predictive_check_keeps_the_censored_rows():
     )
 
 
+def test_an_outlier_is_counted_and_does_not_squash_the_histogram():
+    model = panels.tobit(DATA.assign(y=DATA["y"].mask(DATA.index < 2, 1e6)))
+    ax = bt.plots.predictive_check(handmade.classical(model, TRUTH), draws=5)[-1]
+    assert ax.get_xlim()[1] < 20 and ax.get_title("left") == "2 rows lie outside this range"
+
+
 def test_predictive_check_of_a_probit_and_of_a_cross_section():
     (ax,) = bt.plots.predictive_check(handmade.bayesian(panels.probit(DATA)), draws=5)
     np.testing.assert_allclose(line(ax, "o").get_ydata(), DATA.groupby("t")["d"].mean())

@@ -113,6 +113,14 @@ def test_differences_in_the_data(first, second, expected):
     assert all(part in note for part, note in zip(expected, notes, strict=True))
 
 
+def test_estimates_by_period_are_printed_only_on_request():
+    fit = handmade.classical(MODEL, {"x": 1.0, "sigma[1]": 2.0, "corr[1,2]": 0.3})
+    table = bt.compare(fit)
+    assert "sigma[1]" not in str(table) and "Not shown: sigma and corr by period" in str(table)
+    assert "sigma[1]" in table.to_frame().index and "sigma[1]" in table.to_csv()
+    assert "sigma[1] 2.000" in rows(bt.compare(fit, terms="sigma[1]"))
+
+
 def test_an_estimator_that_leaves_rows_out():
     table = bt.compare({"ML": handmade.classical(MODEL), "FE": handmade.classical(MODEL, nobs=200)})
     assert table.notes == ("FE uses 200 of its model's 250 rows.",)

@@ -135,9 +135,6 @@ def _without_backend(labelled: pd.Series | pd.Index) -> pd.Series:
         return values.astype("string")
     if pa.types.is_timestamp(arrow_type) or pa.types.is_duration(arrow_type):
         return pa.array(values).to_pandas()
-    if pa.types.is_dictionary(arrow_type) and isinstance(values.dropna().iloc[0], str):
-        levels = list(values.astype("category").cat.categories)  # the order that the model used
-        return values.astype(object).astype(pd.CategoricalDtype(levels))
     return values.astype(object)
 
 

@@ -1,0 +1,86 @@
+"""What a reader must know before comparing several results."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayestobit._model.models import Model
+from bayestobit._results.base import Result
+
+
+def caveats(results: Mapping[str, Result]) -> tuple[str, ...]:
+    return (*_failures(results), *_differences(results), *_own_notes(results))
+
+
+def _failures(results: Mapping[str, Result]) -> Iterator[str]:
+    if failed := [name for name, result in results.items() if not result.converged]:
+        yield f"{joined(failed)} did not converge. Do not rely on those numbers."
+
+
+def _differences(results: Mapping[str, Result]) -> Iterator[str]:
+    (title, first), *others = results.items()
+    other_rows = [name for name, x in others if not _same_rows(first.model, x.model)]
+    if other_rows:
+        yield f"The data behind {joined(other_rows)} are not the same rows as behind {title}."
+    counts = [
+        f"{name} uses {result.nobs:,} of its model's {result.model.nobs:,} rows"
+        for name, result in results.items()
+        if result.nobs != result.model.nobs
+    ]
+    if counts:
+        yield f"{'; '.join(counts)}."
+    other_outcome = [
+        name
+        for name, result in others
+        if not _same_outcome(first.model, result.model, same_rows=name not in other_rows)
+    ]
+    if other_outcome:
+        yield f"The outcome or its limits differ between {title} and {joined(other_outcome)}."
+    kinds = {result.model._options.binary for result in results.values()}
+    if len(kinds) > 1:
+        yield "A probit's coefficients are in units of sigma_e, a Tobit's in those of the outcome."
+
+
+def _same_rows(first: Model, second: Model) -> bool:
+    """Judged by the columns that both read, so the order of rows and their labels do not count."""
+    if first is second or first.nobs != second.nobs:
+        return first is second
+    frames = [model._design.frame.iloc[model._design.rows] for model in (first, second)]
+    if not (shared := [name for name in frames[0] if name in frames[1]]):
+        return set(frames[0].index) == set(frames[1].index)
+    return np.array_equal(_row_hashes(frames[0][shared]), _row_hashes(frames[1][shared]))
+
+
+def _row_hashes(frame: pd.DataFrame) -> np.ndarray:
+    numeric = {name: pd.api.types.is_numeric_dtype(frame[name]) for name in frame}
+    plain = frame.astype({name: float if is_number else str for name, is_number in numeric.items()})
+    return np.sort(pd.util.hash_pandas_object(plain, index=False).to_numpy())
+
+
+def _same_outcome(first: Model, second: Model, same_rows: bool) -> bool:
+    if not same_rows:
+        stated = [
+            (model._design.outcome_name, model._options.lower, model._options.upper)
+            for model in (first, second)
+        ]
+        return stated[0] == stated[1]
+    one, other = first._design.panel, second._design.panel
+    return all(
+        np.allclose(np.sort(a), np.sort(b), rtol=1e-9, atol=0)
+        for a, b in ((one.low, other.low), (one.high, other.high))
+    )
+
+
+def _own_notes(results: Mapping[str, Result]) -> Iterator[str]:
+    """Each note of any summary once, with the columns it concerns unless that is all of them."""
+    holders: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for note in dict.fromkeys((*result.model._design.notes, *result.notes)):
+            holders.setdefault(note, []).append(name)
+    for note, names in holders.items():
+        yield note if len(names) == len(results) else f"{joined(names)}: {note}"
+
+
+def joined(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
