@@ -10,35 +10,49 @@ import numpy as np
 from bayestobit._likelihood.gaussian import power
 from bayestobit._likelihood.rows import Rows
 from bayestobit._numerics.arrays import Floats, Ints
-from bayestobit._numerics.jit import kernel
+from bayestobit._numerics.jit import inlined_kernel, kernel
 from bayestobit._numerics.normal import log_cdf_and_slope
+
+LOADING, SCALE, CARRY, D_CARRY = range(4)
+
+
+@inlined_kernel
+def _error_terms(rows: Rows, first: int, size: int, values: Floats) -> Floats:
+    """By row: loading, scale, correlation with the row before, and its slope in rho_ar."""
+    k, rho, terms = rows.X.shape[1], values[-1], np.empty((size, 4))
+    for t in range(size):
+        e = rows.equation[first + t]
+        terms[t, LOADING], terms[t, SCALE] = values[k + e], values[k + rows.n_initial + 1 + e]
+        gap = rows.periods[first + t] - rows.periods[first + t - 1] if t else 1
+        terms[t, CARRY], terms[t, D_CARRY] = power(rho, gap), gap * power(rho, gap - 1)
+    return terms
 
 
 @kernel
 def moments(rows: Rows, unit: int, values: Floats, mean: Floats) -> tuple[Floats, Floats]:
     """The mean and covariance of the latent vector, as in `unit_moments`."""
     first, size = rows.starts[unit], rows.starts[unit + 1] - rows.starts[unit]
-    k, rho, lags = rows.X.shape[1], values[-1], rows.lag_columns
-    scales_at = k + rows.n_initial + 1
+    terms, stationary = _error_terms(rows, first, size, values), 1.0 / (1.0 - values[-1] ** 2)
     mu, cov = np.empty(size), np.empty((size, size))
-    for t in range(size):
-        mu[t] = mean[first + t]
-        e, serial = rows.equation[first + t], 1.0 / (1.0 - rho * rho)
-        for s in range(t, -1, -1):
-            f = rows.equation[first + s]
-            own = values[scales_at + e] * values[scales_at + f] * serial
-            cov[t, s] = cov[s, t] = values[k + e] * values[k + f] + own
-            if s > 0:
-                serial *= power(rho, rows.periods[first + s] - rows.periods[first + s - 1])
-    for t in range(rows.n_initial, size):
+    for s in range(size):
+        mu[s] = mean[first + s]
+        loading, serial = terms[s, LOADING], terms[s, SCALE] * stationary
+        cov[s, s] = loading * loading + serial * terms[s, SCALE]
+        for t in range(s + 1, size):
+            serial *= terms[t, CARRY]
+            cov[t, s] = cov[s, t] = loading * terms[t, LOADING] + serial * terms[t, SCALE]
+    lags, n_initial = rows.lag_columns, rows.n_initial
+    for t in range(n_initial, size):
         for lag in range(min(len(lags), t)):
-            mu[t] += values[lags[lag]] * mu[t - lag - 1]
+            past, slope = np.uint64(t - lag - 1), values[lags[lag]]
+            mu[t] += slope * mu[past]
             for s in range(size):
-                cov[t, s] += values[lags[lag]] * cov[t - lag - 1, s]
-    for t in range(rows.n_initial, size):
+                cov[t, s] += slope * cov[past, s]
+    for t in range(n_initial, size):
         for lag in range(min(len(lags), t)):
+            past, slope = np.uint64(t - lag - 1), values[lags[lag]]
             for s in range(size):
-                cov[s, t] += values[lags[lag]] * cov[s, t - lag - 1]
+                cov[s, t] += slope * cov[s, past]
     return mu, cov
 
 
@@ -54,36 +68,47 @@ def moments_backward(
     score: Floats,
 ) -> None:
     """On entry the unit's rows of `d_mean` hold derivatives by `mu`; `d_cov` is symmetric."""
-    first, size = rows.starts[unit], len(mu)
-    k, rho, lags = rows.X.shape[1], values[-1], rows.lag_columns
-    scales_at = k + rows.n_initial + 1
-    for t in range(size - 1, rows.n_initial - 1, -1):
-        for lag in range(min(len(lags), t)):
-            past, slope = t - lag - 1, values[lags[lag]]
-            d_mean[first + past] += slope * d_mean[first + t]
-            total = d_mean[first + t] * mu[past]
+    first, size, lags = rows.starts[unit], len(mu), rows.lag_columns
+    for row in range(size - 1, rows.n_initial - 1, -1):
+        for lag in range(min(len(lags), row)):
+            now, past, slope = np.uint64(row), np.uint64(row - lag - 1), values[lags[lag]]
+            d_mean[first + row - lag - 1] += slope * d_mean[first + row]
+            total = d_mean[first + row] * mu[past]
             for s in range(size):
-                total += 2.0 * d_cov[t, s] * cov[past, s]
-                d_cov[past, s] += slope * d_cov[t, s]
+                total += 2.0 * d_cov[now, s] * cov[past, s]
+                d_cov[past, s] += slope * d_cov[now, s]
             score[lags[lag]] += total
-    for t in range(size - 1, rows.n_initial - 1, -1):
-        for lag in range(min(len(lags), t)):
+    for row in range(size - 1, rows.n_initial - 1, -1):
+        for lag in range(min(len(lags), row)):
+            now, past, slope = np.uint64(row), np.uint64(row - lag - 1), values[lags[lag]]
             for s in range(size):
-                d_cov[s, t - lag - 1] += values[lags[lag]] * d_cov[s, t]
-    for t in range(size):
-        e, serial = rows.equation[first + t], 1.0 / (1.0 - rho * rho)
-        d_serial = 2.0 * rho * serial * serial
-        for s in range(t, -1, -1):
-            f, d = rows.equation[first + s], d_cov[t, s] * (1.0 if s == t else 2.0)
-            score[k + e] += d * values[k + f]
-            score[k + f] += d * values[k + e]
-            score[scales_at + e] += d * serial * values[scales_at + f]
-            score[scales_at + f] += d * serial * values[scales_at + e]
-            score[-1] += d * d_serial * values[scales_at + e] * values[scales_at + f]
-            if s > 0:
-                gap = rows.periods[first + s] - rows.periods[first + s - 1]
-                d_serial = d_serial * power(rho, gap) + serial * gap * power(rho, gap - 1)
-                serial *= power(rho, gap)
+                d_cov[s, past] += slope * d_cov[s, now]
+    _errors_backward(rows, first, values, d_cov, score)
+
+
+@inlined_kernel
+def _errors_backward(rows: Rows, first: int, values: Floats, d_cov: Floats, score: Floats) -> None:
+    k, size, rho = rows.X.shape[1], len(d_cov), values[-1]
+    terms, stationary = _error_terms(rows, first, size, values), 1.0 / (1.0 - rho * rho)
+    d_scale, d_rho = np.zeros(size), 0.0
+    for s in range(size):
+        serial, d_serial = stationary, 2.0 * rho * stationary * stationary
+        own, by_rho = 0.0, 0.5 * d_cov[s, s] * d_serial * terms[s, SCALE]
+        for t in range(s + 1, size):
+            d_serial = d_serial * terms[t, CARRY] + serial * terms[t, D_CARRY]
+            serial *= terms[t, CARRY]
+            own += d_cov[s, t] * serial * terms[t, SCALE]
+            d_scale[t] += d_cov[s, t] * serial * terms[s, SCALE]
+            by_rho += d_cov[s, t] * d_serial * terms[t, SCALE]
+        d_loading = 0.0
+        for t in range(size):
+            d_loading += d_cov[s, t] * terms[t, LOADING]
+        own += d_scale[s] + d_cov[s, s] * stationary * terms[s, SCALE]
+        e = rows.equation[first + s]
+        score[k + e] += 2.0 * d_loading
+        score[k + rows.n_initial + 1 + e] += 2.0 * own
+        d_rho += 2.0 * by_rho * terms[s, SCALE]
+    score[-1] += d_rho
 
 
 @kernel

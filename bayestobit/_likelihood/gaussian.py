@@ -6,7 +6,7 @@ import numpy as np
 
 from bayestobit._likelihood.rows import Rows, add_coefficient_scores
 from bayestobit._numerics.arrays import Floats
-from bayestobit._numerics.jit import kernel
+from bayestobit._numerics.jit import inlined_kernel, kernel
 from bayestobit._numerics.normal import LOG_SQRT_2PI
 
 # The rows of the array that `whitening` returns.
@@ -46,7 +46,7 @@ def observed_unit(
     return constant + add_score(rows, first, z, values, mean, white, 1.0, d_mean, score)
 
 
-@kernel
+@inlined_kernel
 def power(base: float, exponent: int) -> float:
     return 1.0 if exponent == 0 else base if exponent == 1 else math.pow(base, exponent)
 

@@ -1,7 +1,5 @@
 """The likelihood by the Geweke-Hajivassiliou-Keane simulator."""
 
-import math
-
 import numpy as np
 
 from bayestobit._errors import ModelError
@@ -13,7 +11,6 @@ from bayestobit._numerics.arrays import Floats, Ints, offsets
 from bayestobit._numerics.jit import kernel
 
 MAX_PERIODS = 500  # a unit with a censored row takes time cubic in its length
-_REPLICATES, _FIRST_BLOCK, _LARGEST_BLOCK, _MOST_POINTS = 8, 8, 256, 2**14
 
 
 def censored_counts(rows: Rows) -> Ints:
@@ -82,7 +79,7 @@ class Ghk:
         d_mean: Floats,
         scores: Floats,
     ) -> None:
-        weights = np.empty(points.shape[1])
+        weights, no_tilt = np.empty(points.shape[1]), np.empty(0)
         for i in range(first_unit, stop_unit):
             if counts[i] == 0:
                 loglik[i] = observed_unit(rows, i, values, mean, d_mean, scores[i])
@@ -100,9 +97,10 @@ class Ghk:
                 side,
                 known,
                 points,
-                np.int64(0),
+                0,
                 shifts[first:stop],
-                np.bool_(False),
+                False,
+                no_tilt,
                 state,
                 weights,
             )
@@ -115,33 +113,6 @@ class Ghk:
             factor.moments_backward(rows, i, values, mu, cov, d_cov, d_mean, scores[i])
 
 
-class AccurateGhk:
-    """Log-likelihoods alone, each unit's with as many points as `tolerance` takes."""
-
-    def __init__(self, rows: Rows, tolerance: float) -> None:
-        self.rows, self.tolerance, self.counts = rows, tolerance, censored_counts(rows)
-        self.points = paths.sobol_points(int(self.counts.max()), _MOST_POINTS)
-        paths_each = np.clip(self.counts - 1, 0, 8) / tolerance
-        self.cost = np.cumsum(200.0 * np.diff(rows.starts) + 25 * self.counts * paths_each)
-
-    def logliks(self, values: Floats, seed: int, threads: bool) -> tuple[Floats, Floats]:
-        """Each unit's log-likelihood, and its simulation standard error."""
-        rows = self.rows
-        loglik, error = np.empty(rows.n_units), np.zeros(rows.n_units)
-        shifts = paths.random_shifts(np.random.default_rng(seed), (_REPLICATES, len(rows.y)))
-        mean = rows.X @ values[: rows.X.shape[1]]
-        inputs = values, mean, self.counts, self.points, shifts, self.tolerance / 4
-
-        def work(first: int, stop: int) -> None:
-            _accurate_units(rows, first, stop, *inputs, loglik, error)
-
-        if threads:
-            in_pieces(work, self.cost)
-        else:
-            work(0, rows.n_units)
-        return loglik, error
-
-
 @kernel
 def _choose_orders(rows: Rows, values: Floats, mean: Floats, counts: Ints, orders: Ints) -> None:
     for i in range(len(counts)):
@@ -150,86 +121,3 @@ def _choose_orders(rows: Rows, values: Floats, mean: Floats, counts: Ints, order
             mu, cov = factor.moments(rows, i, values, mean)
             y, side = rows.y[first:stop], rows.side[first:stop]
             factor.choose_order(y, side, mu, cov, orders[first:stop])
-
-
-@kernel
-def _accurate_units(
-    rows: Rows,
-    first_unit: int,
-    stop_unit: int,
-    values: Floats,
-    mean: Floats,
-    counts: Ints,
-    points: Ints,
-    shifts: Ints,
-    target: float,
-    loglik: Floats,
-    error: Floats,
-) -> None:
-    unused_d_mean, unused_score = np.zeros(len(mean)), np.zeros(len(values))
-    for i in range(first_unit, stop_unit):
-        if counts[i] == 0:
-            loglik[i] = observed_unit(rows, i, values, mean, unused_d_mean, unused_score)
-            continue
-        first, stop = rows.starts[i], rows.starts[i + 1]
-        y, sides = rows.y[first:stop], rows.side[first:stop]
-        order = np.empty(stop - first, np.int64)
-        mu, cov = factor.moments(rows, i, values, mean)
-        factor.choose_order(y, sides, mu, cov, order)
-        L = factor.cholesky(cov, order)
-        gap, side, known, density = paths.condition(y, sides, mu, order, L)
-        value, error[i] = _refine(L, gap, side, known, points, shifts, first, target)
-        loglik[i] = density + value
-
-
-@kernel
-def _refine(
-    L: Floats,
-    gap: Floats,
-    side: Floats,
-    known: int,
-    points: Ints,
-    shifts: Ints,
-    first: int,
-    target: float,
-) -> tuple[float, float]:
-    """Double the points of independent replicates until their mean's error is below `target`."""
-    sums = np.zeros(_REPLICATES)
-    simulated = len(gap) - known
-    # A few points can all miss a rare small weight, and then agree with each other.
-    fewest = 1 if simulated == 1 else min(0.02 / target, _LARGEST_BLOCK)
-    reference, done, mean, error = 0.0, np.int64(0), 1.0, 0.0
-    while done < points.shape[1]:
-        count = 1 if simulated == 1 else min(max(done, _FIRST_BLOCK), _LARGEST_BLOCK)
-        state, weights = np.empty((4, simulated, count)), np.empty(count)
-        for copy in range(_REPLICATES):
-            value = paths.simulate(
-                L,
-                gap,
-                side,
-                known,
-                points,
-                done,
-                shifts[copy][first:],
-                np.bool_(False),
-                state,
-                weights,
-            )
-            if simulated == 1:
-                return value, 0.0
-            if (done == 0 and copy == 0) or value > reference + 100.0:
-                for other in range(_REPLICATES):
-                    sums[other] *= math.exp(min(reference - value, 0.0))
-                reference = value
-            sums[copy] += count * math.exp(value - reference)
-        done += count
-        if done >= fewest and done & (done - 1) == 0:  # Sobol points balance at powers of two
-            mean = spread = 0.0
-            for copy in range(_REPLICATES):
-                mean += sums[copy] / _REPLICATES
-            for copy in range(_REPLICATES):
-                spread += (sums[copy] / mean - 1.0) ** 2
-            error = math.sqrt(spread / (_REPLICATES * (_REPLICATES - 1)))
-            if not error > target:
-                break
-    return reference + math.log(mean / done), error

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayestobit._errors import ConvergenceWarning, ModelError, listing, warn
-from bayestobit._likelihood.ghk import AccurateGhk
+from bayestobit._likelihood.accurate_ghk import AccurateGhk
 from bayestobit._likelihood.quadrature import EXACT, Quadrature
 from bayestobit._likelihood.rows import is_one_dimensional, kernel_rows, kernel_values
 from bayestobit._likelihood.threads import in_pieces
@@ -45,13 +45,14 @@ def loglik(model: Model, params: Mapping[str, float] | pd.Series) -> pd.Series:
     exact = is_one_dimensional(design.panel, design.layout)
     vector = design.layout.vector(params)
     values = unit_logliks(design, vector[None], EXACT if exact else _GHK_TOLERANCE)[0]
-    return pd.Series(values, index=design.units.rename(model.entity), name="loglik")
+    units = design.units if model.entity is None else design.units.rename(model.entity)
+    return pd.Series(values, index=units, name="loglik")
 
 
 def unit_logliks(design: Design, vectors: Floats, tolerance: float = 1e-3) -> Floats:
     """(draws, units) log-likelihoods at (draws, parameters) vectors, all in the user's units.
 
-    Quadrature errs by less than `tolerance`. GHK aims at a standard error of a quarter of it,
+    Quadrature errs by less than `tolerance`. GHK aims at a standard error of a sixth of it,
     with errors independent between draws, and takes time in about inverse proportion to it.
     """
     panel, layout = design.working, design.layout

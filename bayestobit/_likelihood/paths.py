@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from bayestobit._numerics.arrays import Floats, Ints
-from bayestobit._numerics.jit import kernel
+from bayestobit._numerics.jit import inlined_kernel, kernel
 from bayestobit._numerics.normal import log_cdf_and_slope, log_pdf, quantile_below
 
 BITS = 30
@@ -32,7 +32,7 @@ def random_shifts(rng: np.random.Generator, shape: tuple[int, ...]) -> Ints:
     return rng.integers(2**BITS, size=shape, dtype=np.int32)
 
 
-@kernel
+@inlined_kernel
 def uniform(point: int, shift: int) -> float:
     """A digital shift keeps the points evenly spread, and makes units independent."""
     return ((point ^ shift) + 0.5) / (1 << BITS)
@@ -82,10 +82,14 @@ def simulate(
     offset: int,
     shifts: Ints,
     draw_last: bool,
+    tilt: Floats,
     paths: Floats,
     weights: Floats,
 ) -> float:
-    """Run paths from point `offset` on. Fills `weights`, which sum to 1; returns their log mean."""
+    """Run paths from point `offset` on. Fills `weights`, which sum to 1; returns their log mean.
+
+    `tilt` is the innovations' mean, which `gap` must allow for. It is empty for a mean of 0.
+    """
     count, dimension = len(weights), 0
     for r in range(count):
         weights[r] = 0.0
@@ -118,6 +122,8 @@ def simulate(
                 mills = log_cdf_and_slope(paths[ETA, j, r])[1]
                 paths[D_ETA, j, r] = sign * paths[D_WEIGHT, j, r] / mills
                 paths[ETA, j, r] *= sign
+            for r in range(count if len(tilt) else 0):
+                weights[r] -= tilt[j] * (paths[ETA, j, r] + 0.5 * tilt[j])
         dimension += 1
     peak, mass = -np.inf, 0.0
     for r in range(count):

@@ -35,10 +35,14 @@ class Rows(NamedTuple):
     def n_units(self) -> int:
         return len(self.starts) - 1
 
+    def pooled(self) -> "Rows":
+        """Each row as a unit of its own, for models whose rows are independent."""
+        return self._replace(starts=np.arange(len(self.y) + 1, dtype=np.int64))
+
 
 def kernel_rows(panel: Panel) -> Rows:
     def plain(array: Any, dtype: type) -> Any:
-        return np.require(array, dtype, "CW")
+        return np.require(array, dtype, ["C", "W"])
 
     return Rows(
         X=plain(panel.X, np.float64),

@@ -40,7 +40,7 @@ class GibbsScores(Ghk):
         d_mean: Floats,
         scores: Floats,
     ) -> None:
-        weights = np.empty(points.shape[1])
+        weights, no_tilt = np.empty(points.shape[1]), np.empty(0)
         for i in range(first_unit, stop_unit):
             score = scores[i]
             if counts[i] == 0:
@@ -55,7 +55,7 @@ class GibbsScores(Ghk):
             gap, side, known, density = paths.condition(y, sides, mu, order, L)
             state = np.empty((4, size - known, len(weights)))
             loglik[i] = density + paths.simulate(
-                L, gap, side, known, points, np.int64(0), shifts, np.bool_(True), state, weights
+                L, gap, side, known, points, 0, shifts, True, no_tilt, state, weights
             )
             deviation, precision = _start_chains(L, known, state)
             white, z = gaussian.whitening(rows, i, values)[0], y.copy()

@@ -12,7 +12,7 @@ from bayestobit._numerics.jit import available_cores
 Value = TypeVar("Value")
 
 # In nanoseconds: less work is not worth starting threads for, and more would delay an interrupt.
-_SHORTEST, _LONGEST = 1.5e6, 2e8
+_SHORTEST, _LONGEST = 1e6, 2e8
 
 
 def in_pieces(work: Callable[[int, int], Value], cumulative_cost: Floats) -> list[Value]:

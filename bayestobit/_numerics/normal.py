@@ -12,7 +12,7 @@ LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 SQRT_HALF = math.sqrt(0.5)
 
 
-@kernel
+@inlined_kernel
 def log_pdf(x: float) -> float:
     return -0.5 * x * x - LOG_SQRT_2PI
 

@@ -1,8 +1,11 @@
 """The unconstrained coordinates in which likelihoods are maximised, and where to start.
 
-A point is `[coef | sigma_u | log sigma_e | arctanh rho_ar | theta sigma_u | arccosh(kappa / floor)]`,
-less what the model lacks. `sigma_u` may take either sign. The likelihood is even in it and in the
-last part, so a maximum on their boundary is an ordinary smooth peak.
+A point is, less what the model lacks,
+
+    [coef | sigma_u | log sigma_e | arctanh rho_ar | theta sigma_u | arccosh(kappa / floor)]
+
+`sigma_u` may take either sign. The likelihood is even in it and in the last part, so a maximum on
+their boundary is an ordinary smooth peak.
 """
 
 import math
@@ -62,11 +65,12 @@ class Coordinates:
     def has_run_off(self, point: Floats) -> bool:
         """Whether the error has all but vanished beside the rest, where no maximum lies."""
         slots = self.slots(point)
-        steep = not self.layout.has_sigma_e and abs(slots[SIGMA_U]) > 300
+        loadings = slots[SIGMA_U], *slots[3 : 3 + self.layout.n_initial]
+        steep = not self.layout.has_sigma_e and max(map(abs, loadings)) > 100
         return bool(steep or not -16 < slots[SIGMA_E] < 16 or abs(slots[RHO_AR]) > 8)
 
     def start(self, panel: Panel, censoring: bool = True) -> Floats:
-        """Least squares in working units, with censored rows placed a typical way past the limit."""
+        """Least squares in working units, with censored rows put a typical way past the limit."""
         layout, z = self.layout, panel.y
         if censoring:  # close to the mean of a standard normal beyond the limit
             z = z + panel.side * (np.sqrt(z * z + 2.5) - panel.side * z) / 2

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from bayestobit._errors import ModelError, check_choice
 from bayestobit._likelihood.gaussian import Gaussian
 from bayestobit._likelihood.rows import is_one_dimensional, kernel_rows
@@ -43,10 +41,8 @@ def linear(model: Model, *, cov_type: str = "oim") -> ClassicalResult:
         )
     panel, coordinates = design.working, Coordinates(design.layout)
     rows = kernel_rows(panel)
-    if is_one_dimensional(panel, design.layout) and not (
-        design.layout.has_effects or rows.n_initial
-    ):
-        rows = rows._replace(starts=np.arange(panel.n_rows + 1, dtype=np.int64))
+    if is_one_dimensional(panel, design.layout) and not design.layout.has_effects:
+        rows = rows.pooled()
     start = Evaluation(Gaussian(rows), coordinates, coordinates.start(panel, censoring=False))
     optimum = highest_peak(maximise(start, _TOLERANCE), panel.n_rows, _TOLERANCE)
     result = likelihood_result(model, "linear", optimum, cov_type, censoring=False)

@@ -27,7 +27,7 @@ class Evaluation:
         with np.errstate(all="ignore"):
             self.gradient = self._convert(np.ones(len(logliks)) @ self._scores)
             self.loglik = float(logliks.sum()) if np.isfinite(self.gradient).all() else -np.inf
-        self.n_units = len(logliks)
+        self.logliks, self.n_units = logliks, len(logliks)
 
     def at(self, point: Floats) -> "Evaluation":
         return Evaluation(self.likelihood, self.coordinates, point)
@@ -129,8 +129,8 @@ def climb(
 def find_root(near: Optimum, scores: Likelihood, tolerance: float) -> Optimum:
     """Broyden's method for a zero of `scores`, which differ little from `near`'s own."""
     here = Evaluation(scores, near.at.coordinates, near.at.point)
-    inverse, converged, iteration = near.inverse.copy(), False, 0
-    while iteration < 40 and not (converged := near.distance(here.gradient) < tolerance):
+    inverse, iteration = near.inverse.copy(), 0
+    while not (converged := near.distance(here.gradient) < tolerance) and iteration < 40:
         iteration += 1
         step = _bounded(here.point, inverse @ here.gradient)
         step /= max(1.0, np.sqrt(abs(step @ near.information @ step)))  # one SE at a time
@@ -144,9 +144,9 @@ def find_root(near: Optimum, scores: Likelihood, tolerance: float) -> Optimum:
     return replace(
         near,
         at=here,
-        information=near.at.at(here.point).information(),
+        information=near.at.at(here.point).information() if converged else near.information,
         iterations=near.iterations + iteration,
-        converged=converged and near.converged,
+        converged=converged,
     )
 
 

@@ -94,7 +94,7 @@ def _checked_points(points: int | str, adaptive: bool) -> int | None:
 def _pooled(design: Design, rows: Rows) -> Evaluation:
     """The starting point without a unit effect, where each row is an observation of its own."""
     coordinates = Coordinates(replace(design.layout, has_effects=False))
-    rule = Quadrature(rows._replace(starts=np.arange(len(rows.y) + 1, dtype=np.int64)))
+    rule = Quadrature(rows.pooled())
     return Evaluation(rule, coordinates, coordinates.start(design.working))
 
 

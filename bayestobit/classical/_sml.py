@@ -1,6 +1,6 @@
 """Chang's simulated maximum likelihood, for AR(1) errors and latent lags as well."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,8 @@ def sml(
 
     `result.info` holds two checks, each the worst over the terms and in standard errors:
     `simulation_noise`, the SD of an estimate between seeds, and `simulation_shift`, how far four
-    times as many fresh paths would move it, which shows bias too.
+    times as many fresh paths would move it, which shows bias too. `loglik_noise` is the SD of
+    the simulated `loglik`; to compare models, `bt.loglik(model, result.params)` is more accurate.
 
     Examples
     --------
@@ -75,40 +76,70 @@ def sml(
     check_choice("order", order, ("observed-first", "sequential"))
     check_choice("cov_type", cov_type, ("auto", *COV_TYPES))
     ladder, rng = _ladder(simulations), _generator(random_seed)
-    panel, coordinates = design.working, Coordinates(design.layout)
-    rows, point = kernel_rows(panel), coordinates.start(panel)
+    fit = _fit(design, simulator, order, ladder, rng)
+    if cov_type == "auto":
+        enough = design.panel.n_units >= max(20, 2 * len(design.layout.names))
+        cov_type = "cluster" if enough else "oim"
+    info: dict[str, Fact] = {
+        "simulator": simulator,
+        "order": order,
+        "simulations": fit.simulations,
+        "simulation_noise": fit.noise,
+        "simulation_shift": fit.shift,
+        "loglik_noise": fit.loglik_noise,
+    }
+    problems = _problems(fit, order)
+    return likelihood_result(model, "sml", fit.optimum, cov_type, info=info, problems=problems)
+
+
+class _Fit(NamedTuple):
+    optimum: Optimum
+    lacks_root: bool  # GHK has a peak, but no zero of the simulated scores was found near it
+    simulations: int
+    noise: float
+    shift: float
+    loglik_noise: float
+
+
+def _fit(
+    design: Design, simulator: str, order: str, ladder: tuple[int, ...], rng: np.random.Generator
+) -> _Fit:
+    """Fit with each number of paths in turn, until more would not help."""
+    rows, coordinates = kernel_rows(design.working), Coordinates(design.layout)
+    point, guess = coordinates.start(design.working), None
     if order == "sequential":
         visit = sequential_order(rows)
     else:
         point = _rough_fit(rows, coordinates, point, rng)
         visit = _best_order(rows, coordinates, point)
-
-    optimum = None
     for count in ladder:
         start = Evaluation(Ghk(rows, visit, count, rng), coordinates, point)
-        if optimum is None:
-            optimum = highest_peak(maximise(start, _TOLERANCE), panel.n_rows, _TOLERANCE)
-        else:
-            optimum = maximise(start, _TOLERANCE, guess=_definite(optimum))
-        if simulator == "gibbs" and optimum.converged:
-            optimum = find_root(optimum, GibbsScores(rows, visit, count, rng), _TOLERANCE)
-        point, error = optimum.at.point, _simulation_error(optimum, design, rows, 4 * count, rng)
-        hopeless = design.separated or coordinates.has_run_off(point)
-        if hopeless or (optimum.converged and error.is_small):
+        optimum = peak = maximise(start, _TOLERANCE, guess)
+        if guess is None:
+            optimum = peak = highest_peak(peak, len(rows.y), _TOLERANCE)
+        if simulator == "gibbs" and peak.converged:
+            optimum = find_root(peak, GibbsScores(rows, visit, count, rng), _TOLERANCE)
+        noise, shift, loglik_noise = _simulation_error(optimum, design, rows, 4 * count, rng)
+        hopeless = design.separated or (not peak.converged and guess is not None)
+        if hopeless or (optimum.converged and max(noise, shift) < _SMALL):
             break
-    assert optimum is not None
+        point, guess = peak.at.point, _definite(peak)
+    return _Fit(
+        optimum, peak.converged and not optimum.converged, count, noise, shift, loglik_noise
+    )
 
-    if cov_type == "auto":
-        cov_type = "cluster" if panel.n_units >= max(20, 2 * len(point)) else "oim"
-    info: dict[str, Fact] = {
-        "simulator": simulator,
-        "order": order,
-        "simulations": count,
-        "simulation_noise": error.noise,
-        "simulation_shift": error.shift,
-    }
-    problems = error.problems(count, order) if optimum.converged else []
-    return likelihood_result(model, "sml", optimum, cov_type, info=info, problems=problems)
+
+def _problems(fit: _Fit, order: str) -> list[str]:
+    if fit.lacks_root:
+        return ["The simulated scores may have no zero: raise simulations, or use simulator='ghk'."]
+    if not fit.optimum.converged or (fit.noise < _NOISE_MATTERS and fit.shift < _SHIFT_MATTERS):
+        return []
+    advice = ", or use order='observed-first'" if order == "sequential" else ""
+    return [
+        f"With simulations={fit.simulations} the simulation noise is up to {fit.noise:.2f} "
+        f"standard errors, and more paths would move an estimate by about {fit.shift:.2f}. Raise "
+        f"simulations{advice}."
+    ]
 
 
 def _ladder(simulations: int | str) -> tuple[int, ...]:
@@ -144,37 +175,18 @@ def _definite(optimum: Optimum) -> Floats:
     return (vectors * np.maximum(values, 1.0)) @ vectors.T
 
 
-@dataclass(frozen=True)
-class _SimulationError:
-    noise: float
-    shift: float
-
-    @property
-    def is_small(self) -> bool:
-        return max(self.noise, self.shift) < _SMALL
-
-    def problems(self, count: int, order: str) -> list[str]:
-        if self.noise < _NOISE_MATTERS and self.shift < _SHIFT_MATTERS:
-            return []
-        advice = ", or use order='observed-first'" if order == "sequential" else ""
-        return [
-            f"With simulations={count} the simulation noise is up to {self.noise:.2f} standard "
-            f"errors, and more paths would move an estimate by about {self.shift:.2f}. Raise "
-            f"simulations{advice}."
-        ]
-
-
 def _simulation_error(
     optimum: Optimum, design: Design, rows: Rows, count: int, rng: np.random.Generator
-) -> _SimulationError:
-    """Compare each unit's score with that from more, fresh paths in the best order."""
+) -> tuple[float, float, float]:
+    """The three checks, from each unit's terms beside those of fresh paths in the best order."""
     at = optimum.at
-    finer = Ghk(rows, _best_order(rows, at.coordinates, at.point), count, rng)
-    difference = Evaluation(finer, at.coordinates, at.point).scores - at.scores
+    fresh = Ghk(rows, _best_order(rows, at.coordinates, at.point), count, rng)
+    finer = Evaluation(fresh, at.coordinates, at.point)
     values, vectors = optimum.spectrum
     # In the reported parameters, not in the working ones, which mix the coefficients.
     axes = vectors / np.sqrt(values)
     root = design.scaling.matrix @ at.coordinates.vector(at.point)[1] @ axes
-    moves = difference @ axes @ root.T / np.linalg.norm(root, axis=1)
+    moves = (finer.scores - at.scores) @ axes @ root.T / np.linalg.norm(root, axis=1)
     noise = np.sqrt((moves**2).sum(axis=0)).max()
-    return _SimulationError(float(noise), float(np.abs(moves.sum(axis=0)).max()))
+    shift = np.abs(moves.sum(axis=0)).max()
+    return float(noise), float(shift), float(np.linalg.norm(finer.logliks - at.logliks))

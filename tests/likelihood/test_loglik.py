@@ -138,3 +138,26 @@ def test_normal_functions_match_scipy():
         found = [quantile_below(mass, u) for mass in value]
         expected = special.ndtri_exp(value + np.log(u))
         np.testing.assert_allclose(found, expected, rtol=1e-11, atol=1e-12)
+
+
+@pytest.mark.parametrize("build", [tobit, probit])
+def test_ghk_is_within_a_thousandth_of_quadrature_on_an_ordinary_panel(build):
+    data, params = simulate(0, units=150, periods=8), {"Intercept": 0.3, "x": 1, "sigma_u": 1}
+    params |= {"sigma_e": 1} if build is tobit else {}
+    simulated = bt.loglik(build(data, errors="ar1"), params | {"rho_ar": 0})
+    assert (simulated - bt.loglik(build(data), params)).abs().max() < 1e-3
+
+
+def test_without_an_entity_each_row_keeps_its_label():
+    data = SMALL.set_index(["id", "t", "d"])
+    model = bt.PanelTobit("y ~ 1", data, lower=0, effects="none")
+    found = bt.loglik(model, {"Intercept": 0, "sigma_e": 1})
+    expected = np.where(data.y > 0, stats.norm.logpdf(data.y), np.log(0.5))
+    np.testing.assert_allclose(found, expected)
+
+
+def test_tilted_ghk_holds_far_out_on_long_units():
+    data, params = simulate(0, units=4, periods=30), {"Intercept": 6, "x": 1, "sigma_u": 0.5}
+    simulated = bt.loglik(probit(data, errors="ar1"), params | {"rho_ar": 0})
+    exact = bt.loglik(probit(data), params)
+    assert exact.min() < -50 and (simulated - exact).abs().max() < 1e-3
