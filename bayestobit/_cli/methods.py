@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import bayestobit as bt
 from bayestobit._errors import ModelError, listing, suggest
+from bayestobit._sample import _NUTS_OPTIONS
 
 if TYPE_CHECKING:
     from bayestobit._cli.spec import Specification
 
 SAMPLERS = ("gibbs", "nuts")
-_NUTS_OPTIONS = ("target_accept", "nuts_sampler", "latents")
 
 
 def method_names() -> tuple[str, ...]:
