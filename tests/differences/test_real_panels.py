@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from kalwij_design import kalwij_panel
 from panels import probit, simulate, tobit
 from scipy.stats import norm
 
@@ -298,3 +299,10 @@ def test_a_small_panel_is_fitted_and_survives_saving(method, tmp_path):
     assert str(loaded.summary()) == str(result.summary())
     effects = [r.marginal_effects(kind="latent") for r in (loaded, result)]
     pd.testing.assert_frame_equal(*effects)
+
+
+def test_a_loosely_fixed_scale_does_not_inflate_the_error_of_the_slope():
+    fits = [fit("fd_tobit", kalwij_panel(seed, 500, 2), effects="mundlak") for seed in range(40)]
+    slopes = pd.DataFrame([result.tidy().loc["x"] for result in fits])
+    # The SD of 40 estimates has a relative Monte Carlo error of 11%.
+    assert slopes.std_error.mean() / slopes.estimate.std() == pytest.approx(1, abs=0.34)

@@ -157,7 +157,10 @@ class Fit:
         dummy that picks out a row or two, whose scores are 0 at the maximum.
         """
         indices, n_indices = self.likelihood.indices, len(self.likelihood.indices)
-        reach = [index.design @ self.cov[index.columns] for index in indices]
+        # The scalars are held fixed, or their error would count as the leverage of every row.
+        k, cov = self.likelihood.n_coef, self.cov
+        given = cov[:k, :k] - cov[:k, k:] @ np.linalg.solve(cov[k:, k:], cov[k:, :k])
+        reach = [index.design @ given[index.columns] for index in indices]
         leverage = [[(left[:, b.columns] * b.design).sum(1) for b in indices] for left in reach]
         weight = self.rows.hessian[:, :n_indices]
         missed = np.einsum("acn,dcn->adn", np.einsum("abn,bcn->acn", weight, leverage), weight)
