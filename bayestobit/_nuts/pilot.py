@@ -57,9 +57,9 @@ def fit_pilot(design: Design) -> Pilot:
         weight = weight + _DAMPING * (new_weight - weight)
         value = (total + _DAMPING * (new_weight * (expected + score / curvature) - total)) / weight
         if layout.has_effects:
-            var_u = max(np.mean(effect**2 + effect_var), _MIN_VARIANCE)
+            var_u = max(float(np.mean(effect**2 + effect_var)), _MIN_VARIANCE)
         if layout.has_sigma_e:
-            var_e = max(var_e + var_e**2 * np.mean(score**2 - curvature), _MIN_VARIANCE)
+            var_e = max(var_e + var_e**2 * float(np.mean(score**2 - curvature)), _MIN_VARIANCE)
     return Pilot(weight, value, float(np.sqrt(var_e)), information)
 
 

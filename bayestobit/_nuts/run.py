@@ -26,12 +26,15 @@ def run_nuts(
     model: Model,
     plan: Plan,
     *,
-    target_accept: float = 0.9,
+    target_accept: float | None = None,
     nuts_sampler: str = "nutpie",
     latents: str = "auto",
 ) -> Chains:
-    _check_options(target_accept, nuts_sampler)
     design = model._design
+    if target_accept is None:
+        # Heckman's theta, kappa and sigma_u trade off along a curved ridge: take shorter steps.
+        target_accept = 0.98 if design.layout.n_initial else 0.9
+    _check_options(target_accept, nuts_sampler)
     graph = build_graph(design, latents)
     thin = plan.thin or 1
     sampler_seed, keep_seed = plan.seed.generate_state(2)
@@ -76,7 +79,7 @@ def run_nuts(
 
 
 def _check_options(target_accept: Any, nuts_sampler: str) -> None:
-    if not (isinstance(target_accept, numbers.Real) and 0 < target_accept < 1):
+    if not (isinstance(target_accept, numbers.Real) and 0 < float(target_accept) < 1):
         raise ModelError(
             f"target_accept must lie between 0 and 1, such as 0.95, not {target_accept!r}."
         )

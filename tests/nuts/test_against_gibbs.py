@@ -1,0 +1,28 @@
+"""The two samplers share a prior and no likelihood code, so their agreement checks both."""
+
+import pytest
+from nuts_cases import CASES
+
+import bayestobit as bt
+
+QUICK = ("random effects", "lag with AR(1)")
+
+
+@pytest.mark.parametrize(
+    "case",
+    [pytest.param(case, marks=() if case in QUICK else pytest.mark.validate) for case in CASES],
+)
+def test_gibbs_and_nuts_agree(case):
+    model = CASES[case]()
+    gibbs = bt.sample(model, draws=5000, random_seed=1, progressbar=False)
+    nuts = bt.sample(model, "nuts", draws=3000, random_seed=2, progressbar=False)
+    table = bt.compare_posteriors(gibbs, nuts)
+    worst = table[["z_mean", "z_sd"]].abs().max()
+    ess = nuts.tidy()["ess_bulk"].min()
+    print(f"{case}: z of means {worst.z_mean:.2f}, of SDs {worst.z_sd:.2f}; NUTS ESS {ess:.0f}")
+    assert worst.max() < 4, table
+
+
+def test_the_heckman_case_has_censored_first_periods():
+    panel = CASES["latent lag, Heckman"]()._design.panel
+    assert panel.censored[panel.position == 0].sum() >= 10
