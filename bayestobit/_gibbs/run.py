@@ -4,6 +4,7 @@ import numpy as np
 
 from bayestobit._gibbs.chain import Chain, Sweeper
 from bayestobit._gibbs.effects import EffectSampler
+from bayestobit._gibbs.rounding import check_prior_width, rounding_problems
 from bayestobit._gibbs.rounds import threaded_rounds
 from bayestobit._gibbs.warmup import warm_up
 from bayestobit._model.models import Model
@@ -43,6 +44,7 @@ class _Recorder:
 
 def run_gibbs(model: Model, plan: Plan) -> Chains:
     design = model._design
+    check_prior_width(design)
     sweeper = Sweeper(design.working, design.layout, design.priors)
     chains = [Chain(sweeper, seed) for seed in plan.seed.spawn(plan.chains)]
     recorder = _Recorder(sweeper, chains, plan)
@@ -69,7 +71,7 @@ def run_gibbs(model: Model, plan: Plan) -> Chains:
         kept={name: values[:, done] for name, values in recorder.kept.items()},
         info={"tune": tune, "thin": thin}
         | ({} if acceptance is None else {"metropolis_acceptance": round(acceptance, 2)}),
-        problems=problems,
+        problems=problems + rounding_problems(sweeper, recorder.draws[:, done]),
         remedy=(
             f"Run longer, with draws={4 * plan.draws} or thin={4 * thin}, and "
             f"tune={4 * max(tune, 250)}. If that does not help, the data say little about those "

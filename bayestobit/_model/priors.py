@@ -123,13 +123,44 @@ class WorkingPriors:
 # Defaults in working units, where the latent outcome has an SD of about 1.
 _COEF_SD = 5.0
 _LAG_SD = 1.0
-_DEFAULTS: dict[str, Distribution] = {
-    "sigma_u": HalfNormal(2.5),
-    "sigma_e": HalfNormal(2.5),
-    "rho_ar": Uniform(),
-    "theta": Normal(1, 5),
-    "kappa": HalfNormal(5),
-}
+_SD_SCALE = 2.5
+_HECKMAN_SCALE = 5.0
+
+
+def _covariance_defaults(layout: Layout, working: Panel) -> dict[str, Distribution]:
+    # Nothing in a probit's data sets a scale for sigma_u, so its prior has a heavy tail.
+    sd: Distribution = HalfStudentT(3, _SD_SCALE)
+    heckman = _HECKMAN_SCALE
+    if layout.has_sigma_e:
+        # Without an intercept, the errors may have to reach the outcome's level.
+        sd = HalfNormal(_SD_SCALE * max(1.0, _root_mean_square(_residuals(working, working.X))))
+        if layout.n_initial:
+            heckman = max(heckman, _SD_SCALE * _initial_spread(working))
+    return {
+        "sigma_u": sd,
+        "sigma_e": sd,
+        "rho_ar": Uniform(),
+        "theta": Normal(1, heckman),
+        "kappa": HalfNormal(heckman),
+    }
+
+
+def _initial_spread(working: Panel) -> float:
+    """How far Heckman's residuals exceed the later ones, as they do for a persistent outcome."""
+    X = working.X.copy()
+    for lag, column in enumerate(working.lag_columns, start=1):
+        X[:, column] += np.roll(working.y, lag) * working.has_lag(lag)
+    residuals, first = _residuals(working, X), working.position < working.n_initial
+    return _root_mean_square(residuals[first]) / max(_root_mean_square(residuals[~first]), 1e-8)
+
+
+def _residuals(working: Panel, X: Floats) -> Floats:
+    """Of least squares, with each censored row at its limit."""
+    return working.y - X @ np.linalg.lstsq(X.T @ X, X.T @ working.y)[0]
+
+
+def _root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def stated_priors(priors: Priors, layout: Layout) -> dict[str, Distribution]:
@@ -158,10 +189,10 @@ def stated_priors(priors: Priors, layout: Layout) -> dict[str, Distribution]:
 def working_priors(
     stated: Mapping[str, Distribution], layout: Layout, working: Panel, scaling: Scaling
 ) -> WorkingPriors:
-    covariance = {}
+    covariance, defaults = {}, _covariance_defaults(layout, working)
     for name in layout.names[layout.n_coef :]:
         unit = scaling.scale if name in ("sigma_u", "sigma_e") else 1.0
-        default = _DEFAULTS[name.rpartition(":")[2]]
+        default = defaults[name.rpartition(":")[2]]
         covariance[name] = _rescaled(stated[name], unit) if name in stated else default
     return WorkingPriors(*_coefficient_prior(stated, layout, working, scaling), covariance)
 
@@ -183,7 +214,7 @@ def _coefficient_prior(
     """Stated priors are independent; the other coefficients keep the default, given those."""
     k = layout.n_coef
     # Without an intercept the outcome is not centred, and the coefficients must reach its level.
-    default_sd = np.full(k, _COEF_SD * max(1.0, float(np.sqrt(np.mean(working.y**2)))))
+    default_sd = np.full(k, _COEF_SD * max(1.0, _root_mean_square(working.y)))
     default_sd[working.lag_columns] = _LAG_SD
     normals = {
         column: prior

@@ -63,6 +63,7 @@ CASES = {
     "two latent lags": Case(lags=2),
     "Heckman with AR(1)": Case(lags=1, heckman=1, ar=True),
     "Heckman, two lags, probit": Case(lags=2, heckman=2, upper=0.0),
+    "Heckman, two lags, AR(1)": Case(lags=2, heckman=2, ar=True, lower=-0.5, upper=1.5),
     "long runs": Case(lags=1, ar=True, lower=2.0, sizes=(18, 3)),
 }
 

@@ -3,7 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
-from panels import NLSWORK_AR1, NLSWORK_ML, nlswork_ar1_model, nlswork_model, simulate, tobit
+from panels import (
+    NLSWORK_AR1,
+    NLSWORK_ML,
+    nlswork_ar1_model,
+    nlswork_model,
+    probit,
+    simulate,
+    tobit,
+)
 from scipy import special
 
 import bayestobit as bt
@@ -121,3 +129,59 @@ def test_the_metropolis_step_leaves_the_posterior_as_it_was():
     for method, column in (("mean", "estimate"), ("sd", "std_error")):
         error = np.hypot(mcse(fast._draws, method), mcse(plain._draws, method))
         assert (abs(fast.tidy()[column] - plain.tidy()[column]) < 4 * error).all()
+
+
+def assert_defaults_do_not_shrink(build, terms, **flat):
+    """Within half a posterior SD of the fit under priors that are flat in effect."""
+    default = bt.sample(build(None), chains=2, random_seed=1).tidy().loc[terms]
+    wide = bt.sample(build(bt.Priors(**flat)), chains=2, random_seed=2).tidy().loc[terms]
+    assert ((default["estimate"] - wide["estimate"]).abs() < 0.5 * wide["std_error"]).all()
+
+
+def test_the_default_sd_priors_reach_the_level_of_an_outcome_with_no_intercept():
+    data = simulate().eval("w = 500 + 20 * z")
+    assert_defaults_do_not_shrink(
+        lambda priors: tobit(data, "w ~ 0 + x", lower=490, priors=priors),
+        ["sigma_u"],
+        sigma_u=bt.HalfNormal(1e5),
+    )
+
+
+def test_the_default_prior_allows_a_probit_a_large_unit_effect():
+    data = simulate(units=300, periods=6, sigma_u=6, slope=1.5)
+    assert_defaults_do_not_shrink(
+        lambda priors: probit(data, priors=priors), ["x", "sigma_u"], sigma_u=bt.HalfNormal(1e3)
+    )
+
+
+def test_heckmans_default_priors_allow_first_outcomes_far_more_spread_than_the_errors():
+    data = simulate(units=150, sigma_u=1.5, lags=[0.8])
+    start = 40 * np.random.default_rng(1).normal(size=150)
+    data["w"] = data["z"] + start[data["id"]] * 0.8 ** (data["t"] - 1)
+    assert_defaults_do_not_shrink(
+        lambda priors: tobit(data, "w ~ x", lower=-np.inf, lags=1, priors=priors),
+        ["lag1", "sigma_u", "initial:kappa"],
+        coef={"initial:theta": bt.Normal(1, 500), "initial:kappa": bt.HalfNormal(500)},
+    )
+
+
+def test_a_prior_too_tight_for_the_arithmetic_is_refused():
+    data = simulate().eval("w = 0.7 * x + sin(t)")
+
+    def fit(sd):
+        priors = bt.Priors(coef={"x": bt.Normal(1, sd)})
+        return bt.sample(tobit(data, "y ~ x + w", priors=priors), random_seed=1)
+
+    tight, tighter = fit(1e-4), fit(1e-7)
+    error = np.hypot(mcse(tight._draws), mcse(tighter._draws))
+    assert (abs(tight.params - tighter.params) < 4 * error).all()
+    with pytest.raises(bt.ModelError, match="'x' are too tight"):
+        fit(1e-9)
+
+
+def test_errors_too_small_for_the_arithmetic_are_reported():
+    small = bt.sample(tobit(simulate(sigma_e=1e-6)), random_seed=1).tidy().loc["sigma_e"]
+    assert abs(small["estimate"] - 1e-6) < 4 * small["std_error"]
+    with pytest.warns(bt.ConvergenceWarning) as caught:
+        bt.sample(tobit(simulate(sigma_e=1.5e-7)), random_seed=1)
+    assert any("rounding" in str(warning.message) for warning in caught)
