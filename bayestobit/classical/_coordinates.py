@@ -20,6 +20,17 @@ SMALLEST_KAPPA = 0.01
 SIGMA_U, SIGMA_E, RHO_AR = range(3)
 
 
+def typical_gap(panel: Panel) -> float:
+    """The median number of periods between a unit's rows."""
+    return float(np.median(panel.gaps[panel.gaps > 0]))
+
+
+def starting_rho(panel: Panel) -> float:
+    """Between rows many periods apart, as with dates, the likelihood is flat at a small rho_ar."""
+    gap = typical_gap(panel)
+    return 0.1 if gap == 1 else 0.3 ** (1 / gap)
+
+
 class Coordinates:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
@@ -66,7 +77,8 @@ class Coordinates:
         """Whether the error has all but vanished beside the rest, where no maximum lies."""
         slots = self.slots(point)
         loadings = slots[SIGMA_U], *slots[3 : 3 + self.layout.n_initial]
-        steep = not self.layout.has_sigma_e and max(map(abs, loadings)) > 100
+        error_sd = math.cosh(min(abs(slots[RHO_AR]), 8))  # a probit's
+        steep = not self.layout.has_sigma_e and max(map(abs, loadings)) > 100 * error_sd
         return bool(steep or not -16 < slots[SIGMA_E] < 16 or abs(slots[RHO_AR]) > 8)
 
     def start(self, panel: Panel, censoring: bool = True) -> Floats:
@@ -84,12 +96,13 @@ class Coordinates:
             deviation = residual - group_means(residual, panel.starts)[panel.unit]
             within = deviation @ deviation / (panel.n_rows - panel.n_units)
             within = min(max(within, 0.02 * total), 0.8 * total)
-        sigma_u, sigma_e = math.sqrt(total - within), math.sqrt(within)
+        rho = starting_rho(panel) if layout.has_ar else 0.0
+        sigma_u, sigma_e = math.sqrt(total - within), math.sqrt(within * (1 - rho**2))
         if not layout.has_sigma_e:
             static = np.setdiff1d(np.arange(len(coef)), panel.lag_columns)
             coef[static] /= sigma_e
             sigma_u /= sigma_e
         slots = self._neutral.copy()
-        slots[:3] = sigma_u, math.log(sigma_e), 0.1
+        slots[:3] = sigma_u, math.log(sigma_e), math.atanh(rho)
         slots[3 : 3 + layout.n_initial] = sigma_u
         return np.concatenate([coef, slots[layout.free]])

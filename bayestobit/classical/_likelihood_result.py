@@ -10,10 +10,11 @@ import pandas as pd
 from bayestobit._errors import ConvergenceWarning, ModelError, listing, warn
 from bayestobit._model.layout import Layout
 from bayestobit._model.models import Model
+from bayestobit._model.panel import Panel
 from bayestobit._numerics.arrays import Bools, Floats, group_sums
 from bayestobit._results.base import Fact
 from bayestobit._results.classical import ClassicalResult, HypothesisTest
-from bayestobit.classical._coordinates import SMALLEST_KAPPA
+from bayestobit.classical._coordinates import SMALLEST_KAPPA, typical_gap
 from bayestobit.classical._maximise import Evaluation, Optimum
 
 COV_TYPES = ("oim", "opg", "cluster")
@@ -33,6 +34,10 @@ def likelihood_result(
     """Each of `problems`, and each one found here, becomes a warning and a note."""
     design, layout = model._design, model._design.layout
     point, flat = optimum.at.point.copy(), flat_directions(optimum)
+    faded = _correlation_has_faded(optimum, design.panel)
+    if faded:
+        values, vectors = optimum.spectrum
+        flat[np.argmax(vectors[layout.names.index("rho_ar")] ** 2 / values)] = True
     separated = design.separated if censoring else ()
     at_zero = _sigma_u_is_zero(optimum)
     if at_zero:
@@ -42,8 +47,11 @@ def likelihood_result(
     estimate = design.scaling.to_user(vector)
     root = jacobian @ _covariance_root(model, optimum, cov_type, flat, at_zero)
     root = _with_rho(layout, estimate, root)
-    failures = list(_failures(optimum, jacobian, flat, separated))
-    problems = [*failures, *_boundaries(layout, vector, at_zero), *problems]
+    failures = list(_failures(optimum, jacobian, flat, separated, faded))
+    problems = [*failures, *_boundaries(layout, design.panel, vector, at_zero), *problems]
+    if layout.has_ar and not failures:
+        at = layout.names.index("rho_ar")
+        problems += _weak_correlation(design.panel, estimate[at], float(np.linalg.norm(root[at])))
     if cov_type == "cluster" and design.panel.n_units <= len(point):
         problems.append(
             f"{design.panel.n_units} units are too few for cluster-robust standard errors of "
@@ -90,6 +98,20 @@ def _fall(top: Evaluation, step: Floats) -> float:
     k = top.coordinates.layout.n_coef
     step = step / max(1.0, np.abs(step[k:]).max(initial=0) / 20)  # logs would overflow
     return top.loglik - top.at(top.point + step).loglik
+
+
+def _correlation_has_faded(optimum: Optimum, panel: Panel) -> bool:
+    """Whether `rho_ar**gap` hardly moves with rho_ar on any row.
+
+    The ridge on which the error's variance is constant is then flat. It is also curved, so the
+    straight probes of `flat_directions` miss it.
+    """
+    layout = optimum.at.coordinates.layout
+    if not layout.has_ar:
+        return False
+    rho = abs(math.tanh(optimum.at.point[layout.names.index("rho_ar")]))
+    gaps = panel.gaps[panel.gaps > 0]
+    return bool(gaps.min() > 1 and np.sum((gaps * rho ** (gaps - 1)) ** 2) < 1)
 
 
 def _sigma_u_is_zero(optimum: Optimum) -> bool:
@@ -142,7 +164,7 @@ def _with_rho(layout: Layout, estimate: Floats, root: Floats) -> Floats:
 
 
 def _failures(
-    optimum: Optimum, jacobian: Floats, flat: Bools, separated: tuple[str, ...]
+    optimum: Optimum, jacobian: Floats, flat: Bools, separated: tuple[str, ...], faded: bool
 ) -> Iterator[str]:
     coordinates = optimum.at.coordinates
     if separated:
@@ -156,6 +178,12 @@ def _failures(
             "The fit did not converge: it ran to the boundary where the error has no variance of "
             "its own. Check that the outcome changes within units, and that no regressor "
             "determines it. Do not use these estimates."
+        )
+    elif faded:
+        yield (
+            "The Hessian is singular: no serial correlation is left between rows as far apart as "
+            "these, so rho_ar, and the error's scale with it, cannot be estimated. Pass "
+            "errors='iid'."
         )
     elif not optimum.converged:
         yield (
@@ -174,7 +202,7 @@ def _failures(
         )
 
 
-def _boundaries(layout: Layout, vector: Floats, at_zero: bool) -> Iterator[str]:
+def _boundaries(layout: Layout, panel: Panel, vector: Floats, at_zero: bool) -> Iterator[str]:
     if at_zero:
         yield (
             "sigma_u is 0, on its boundary: the data show no unit effect. The other estimates are "
@@ -187,8 +215,22 @@ def _boundaries(layout: Layout, vector: Floats, at_zero: bool) -> Iterator[str]:
                 "Heckman's equation do not hold. The data show little unit effect: consider "
                 "effects='none', or bt.sample."
             )
-        if name == "rho_ar" and abs(value) > 0.999:
+        if name == "rho_ar" and abs(value) ** typical_gap(panel) > 0.999:
             yield f"rho_ar is {value:.4f}, on its boundary, where standard errors do not hold."
+
+
+def _weak_correlation(panel: Panel, rho: float, error: float) -> Iterator[str]:
+    """A high root of a correlation that is mere noise is close to 1 or -1, with a small error."""
+    gaps = panel.gaps[panel.gaps > 0]
+    if abs(rho) < 1.96 * error:
+        return
+    gap = np.average(gaps, weights=(gaps * abs(rho) ** (gaps - 1)) ** 2)  # by information
+    if gap > 1.5 and abs(rho) < 1.96 * error * gap:
+        yield (
+            f"rho_ar rests on rows about {gap:.0f} periods apart, whose correlation is within two "
+            "standard errors of 0. Its sign, interval and p-value, and the error's scale, do not "
+            "hold: compare the log-likelihood with that of errors='iid'."
+        )
 
 
 def _near_zero(layout: Layout, estimate: Floats, root: Floats) -> Iterator[str]:

@@ -44,7 +44,7 @@ def linear(model: Model, *, cov_type: str = "oim") -> ClassicalResult:
     if is_one_dimensional(panel, design.layout) and not design.layout.has_effects:
         rows = rows.pooled()
     start = Evaluation(Gaussian(rows), coordinates, coordinates.start(panel, censoring=False))
-    optimum = highest_peak(maximise(start, _TOLERANCE), panel.n_rows, _TOLERANCE)
+    optimum = highest_peak(maximise(start, _TOLERANCE), panel, _TOLERANCE)
     result = likelihood_result(model, "linear", optimum, cov_type, censoring=False)
     if count := int(panel.censored.sum()):
         note = (

@@ -15,6 +15,7 @@ from bayestobit._results.classical import NO_UNIT_EFFECT, ClassicalResult, Hypot
 from bayestobit.classical._coordinates import Coordinates
 from bayestobit.classical._likelihood_result import COV_TYPES, likelihood_result
 from bayestobit.classical._maximise import Evaluation, Optimum, climb, maximise
+from bayestobit.classical._rival_peak import highest_peak
 
 _TOLERANCE = 1e-5  # in standard errors
 _MOST_POINTS = 1024
@@ -68,7 +69,7 @@ def ml(
     rule = Quadrature(rows, points=count if adaptive else None)
     coordinates = Coordinates(design.layout)
     start = Evaluation(rule, coordinates, coordinates.start(design.working))
-    optimum = maximise(start, _TOLERANCE)
+    optimum = highest_peak(maximise(start, _TOLERANCE), design.working, _TOLERANCE)
     if not adaptive:
         optimum, rule = _refit_with_plain_rule(optimum, rows, count)
     info, problems = _accuracy(optimum, rule)

@@ -116,7 +116,7 @@ def _fit(
         start = Evaluation(Ghk(rows, visit, count, rng), coordinates, point)
         optimum = peak = maximise(start, _TOLERANCE, guess)
         if guess is None:
-            optimum = peak = highest_peak(peak, len(rows.y), _TOLERANCE)
+            optimum = peak = highest_peak(peak, design.working, _TOLERANCE)
         if simulator == "gibbs" and peak.converged:
             optimum = find_root(peak, GibbsScores(rows, visit, count, rng), _TOLERANCE)
         noise, shift, loglik_noise = _simulation_error(optimum, design, rows, 4 * count, rng)

@@ -81,6 +81,20 @@ def test_no_unit_effect_is_a_boundary_fit(fit):
     assert all(test.p_value == 1 for test in result.tests.values())
 
 
+@pytest.mark.parametrize("fit", [ml, sml], ids=["ml", "ghk"])
+def test_a_higher_peak_on_the_boundary_is_found(fit):
+    rng = np.random.default_rng(249)  # a sample whose likelihood has a lower peak at sigma_u 1.6
+    sizes = np.r_[np.ones(rng.integers(3, 12), int), rng.integers(8, 40, rng.integers(2, 5))]
+    unit = np.repeat(np.arange(len(sizes)), sizes)
+    x = rng.normal(size=len(unit))
+    effect = rng.normal(size=len(sizes)) * np.where(sizes == 1, 1.5, 0.1)
+    z = 1 + x + effect[unit] + rng.normal(size=len(unit))
+    data = pd.DataFrame({"id": unit, "t": np.arange(len(unit)), "x": x, "y": np.maximum(z, 0)})
+    with pytest.warns(bt.ConvergenceWarning, match="sigma_u is 0"):
+        result = fit(tobit(data))
+    assert result.loglik == pytest.approx(ml(tobit(data, effects="none")).loglik, abs=1e-4)
+
+
 def test_a_fit_near_the_boundary_has_a_note_and_a_sane_interval():
     data = simulate(sigma_u=0)
     between = (data.z - data.x).groupby(data.id).transform("mean")
