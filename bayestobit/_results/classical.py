@@ -136,7 +136,7 @@ class ClassicalResult(Result):
         given = names if isinstance(names, Mapping | pd.Series) else dict.fromkeys(names, 0.0)
         known, null = list(self.cov.index), {}
         for name, value in given.items():
-            matches = [name] if name in known else [t for t in known if _stem(t) == name]
+            matches = [name] if name in known else [t for t in known if _is_column(t, name)]
             if not matches:
                 raise ModelError(f"The result has no term {name!r}. {suggest(name, known)}")
             if not (isinstance(value, numbers.Real) and math.isfinite(value)):
@@ -170,9 +170,11 @@ class ClassicalResult(Result):
         return facts
 
 
-def _stem(term: str) -> str:
-    """The formula's term that a column belongs to: `C(year):x` for `C(year)[T.72]:x`."""
-    return re.sub(r"\[[^\[\]]*\](?=:|$)", "", term)
+def _is_column(column: str, term: object) -> bool:
+    """Whether `column` is one of a formula's `term`, as `C(year)[T.72]:x` is of `C(year):x`."""
+    level = r"(\[((?!\][:\[]).)*\])?"  # may hold brackets, as the intervals of `pd.cut` do
+    pattern = ":".join(re.escape(factor) + level for factor in str(term).split(":"))
+    return re.fullmatch(pattern, column) is not None
 
 
 def _move_within(supports: np.ndarray, x: Floats, step: Floats) -> Floats:

@@ -197,6 +197,14 @@ def test_wald_tests():
             result.wald_test(terms)
 
 
+def test_wald_test_finds_levels_that_hold_brackets():
+    data = DATA.assign(g=np.array(["a", "b", "c [new]"])[DATA.id % 3], band=pd.cut(DATA.id, 4))
+    result = ml(tobit(data, "y ~ x + g + band + g:x", upper=2.0))
+    assert [result.wald_test(term).df for term in ("g", "band", "g:x")] == [2, 3, 2]
+    data["g"] = np.where(np.random.default_rng(0).random(600) < 0.5, "a", "b")
+    assert ml(tobit(data, "y ~ g", upper=2.0, effects="chamberlain")).wald_test("g").df == 1
+
+
 @pytest.mark.parametrize(
     "call, message",
     [
