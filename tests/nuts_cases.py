@@ -22,6 +22,8 @@ STATED = bt.Priors(
     sigma_e=bt.InverseGamma(10, 40),
     rho_ar=bt.Uniform(0, 0.6),
 )
+# One binary row a unit barely bounds theta; under the default prior NUTS explores its tail slowly.
+LOADING = bt.Priors(coef={"initial:theta": bt.Normal(1, 0.5)})
 ZERO = {"initial": "zero", "lower": 0}
 
 CASES = {
@@ -40,7 +42,7 @@ CASES = {
     "lag with AR(1)": lambda: tobit(
         simulate(11, 30, 6, lags=[0.4], rho_ar=0.3), lags=1, errors="ar1", **ZERO
     ),
-    "Heckman probit": lambda: probit(_panel(12, units=60, lags=[0.4]), lags=1),
+    "Heckman probit": lambda: probit(_panel(12, units=60, lags=[0.4]), lags=1, priors=LOADING),
     "stated priors": lambda: _tobit(_panel(13, rho_ar=0.3), errors="ar1", priors=STATED),
 }
 

@@ -16,6 +16,7 @@ from bayestobit._model.priors import (
     Uniform,
 )
 from bayestobit._numerics.arrays import Floats
+from bayestobit._nuts.transforms import Beyond
 
 Tensor = Any  # PyTensor's variables carry no useful static type
 
@@ -67,15 +68,17 @@ def add_covariance(design: Design) -> tuple[Tensor, ...]:
 
 
 def _add_parameter(name: str, prior: Distribution, unit: float) -> Tensor:
+    # Often kappa's posterior is flat from 0 up to an edge, which a log turns into a cliff.
+    options = {"default_transform": Beyond(0.0, 0.2)} if name.endswith(":kappa") else {}
     match prior:
         case Normal(mu, sigma):
             return pm.Normal(name, mu, sigma)
         case Uniform(lower, upper):
             return pm.Uniform(name, lower, upper)
         case HalfNormal(sigma):
-            return pm.HalfNormal(name, sigma * unit)
+            return pm.HalfNormal(name, sigma * unit, **options)
         case HalfStudentT(nu, sigma):
-            return pm.HalfStudentT(name, nu=nu, sigma=sigma * unit)
+            return pm.HalfStudentT(name, nu=nu, sigma=sigma * unit, **options)
         case InverseGamma(shape, scale):
             variance = pm.InverseGamma(f"{name}_squared", shape, scale * unit**2)
             return pm.Deterministic(name, pt.sqrt(variance))

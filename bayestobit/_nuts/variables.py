@@ -6,48 +6,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 
 from bayestobit._model.design import Design
 from bayestobit._numerics.arrays import Floats
 from bayestobit._nuts import densities, forward
 from bayestobit._nuts.parameters import Tensor, Terms
 from bayestobit._nuts.pilot import Pilot
-
-
-class _Standardized(Transform):
-    """Measures a variable from its last two parameters, a centre and a spread."""
-
-    name = "standardized"
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return (value - inputs[-2]) / inputs[-1]
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return inputs[-2] + inputs[-1] * value
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.sum(pt.log(inputs[-1]), axis=-1)
-
-
-class _Beyond(Transform):
-    """`limit + step * softplus(u)`. Unlike a log, it leaves a Gaussian far from the limit alone."""
-
-    name = "beyond"
-
-    def __init__(self, limit: Floats, step: Floats) -> None:
-        self.limit, self.step = limit, step
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        distance = (value - self.limit) / self.step
-        return distance + pt.log1mexp(-distance)
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self.limit + self.step * pt.softplus(value)
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        # softplus(u) - u is softplus(-u), without evaluating a second one.
-        return pt.sum(value - pt.softplus(value), axis=-1) + np.log(np.abs(self.step)).sum()
+from bayestobit._nuts.transforms import Beyond, Standardized
 
 
 def add_effects(design: Design, terms: Terms, pilot: Pilot) -> Tensor:
@@ -73,7 +38,7 @@ def add_effects(design: Design, terms: Terms, pilot: Pilot) -> Tensor:
         logp=lambda value, sigma_u, *_: pt.sum(pm.logp(pm.Normal.dist(0.0, sigma_u), value)),
         draw=lambda rng, sigma_u, *_: sigma_u * rng.normal(size=panel.n_units),
         support_point=lambda rv, size, sigma_u, center, spread: center,
-        default_transform=_Standardized(),
+        default_transform=Standardized(),
     )
 
 
@@ -89,7 +54,7 @@ def add_latent(design: Design, terms: Terms, pilot: Pilot) -> Tensor:
         logp=lambda value, *_: pt.as_tensor(np.float64(0)),
         draw=lambda rng, *values: forward.draw_latent(design, rng, Terms(*values))[panel.censored],
         support_point=lambda *_: pt.as_tensor(limit + step),
-        default_transform=_Beyond(limit, step),
+        default_transform=Beyond(limit, step),
     )
 
 

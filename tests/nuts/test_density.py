@@ -108,9 +108,16 @@ def test_stated_priors_hold_in_the_users_units():
     assert np.ptp(gaps) < 1e-6
 
 
-@pytest.mark.parametrize("latents, name", [("augmented", "latent"), ("integrated", "effects")])
-def test_transforms_carry_their_jacobians(latents, name):
-    built = bt.build_pymc(CASES["two limits"](), latents=latents)
+@pytest.mark.parametrize(
+    "case, latents, name",
+    [
+        ("two limits", "augmented", "latent"),
+        ("two limits", "integrated", "effects"),
+        ("latent lag, Heckman", "augmented", "initial:kappa"),
+    ],
+)
+def test_transforms_carry_their_jacobians(case, latents, name):
+    built = bt.build_pymc(CASES[case](), latents=latents)
     variable = [built[name]]
     evaluate = evaluator(built, gap=built.logp(variable) - built.logp(variable, jacobian=False))
     point, free = random_point(built), built.rvs_to_values[built[name]].name
