@@ -10,30 +10,36 @@ import numpy as np
 from bayestobit._likelihood.gaussian import power
 from bayestobit._likelihood.rows import Rows
 from bayestobit._numerics.arrays import Floats, Ints
-from bayestobit._numerics.jit import inlined_kernel, kernel
+from bayestobit._numerics.jit import borrowing_kernel, inlined_kernel, kernel
 from bayestobit._numerics.normal import log_cdf_and_slope
 
-LOADING, SCALE, CARRY, D_CARRY = range(4)
-
-
-@inlined_kernel
-def _error_terms(rows: Rows, first: int, size: int, values: Floats) -> Floats:
-    """By row: loading, scale, correlation with the row before, and its slope in rho_ar."""
-    k, rho, terms = rows.X.shape[1], values[-1], np.empty((size, 4))
-    for t in range(size):
-        e = rows.equation[first + t]
-        terms[t, LOADING], terms[t, SCALE] = values[k + e], values[k + rows.n_initial + 1 + e]
-        gap = rows.periods[first + t] - rows.periods[first + t - 1] if t else 1
-        terms[t, CARRY], terms[t, D_CARRY] = power(rho, gap), gap * power(rho, gap - 1)
-    return terms
+# The columns of `terms`. By row: loading, scale, correlation with the row before, its slope in
+# rho_ar, and a sum that `moments_backward` builds.
+TERMS = 5
+LOADING, SCALE, CARRY, D_CARRY, D_SCALE = range(TERMS)
 
 
 @kernel
 def moments(rows: Rows, unit: int, values: Floats, mean: Floats) -> tuple[Floats, Floats]:
     """The mean and covariance of the latent vector, as in `unit_moments`."""
     first, size = rows.starts[unit], rows.starts[unit + 1] - rows.starts[unit]
-    terms, stationary = _error_terms(rows, first, size, values), 1.0 / (1.0 - values[-1] ** 2)
     mu, cov = np.empty(size), np.empty((size, size))
+    fill_moments(rows, first, values, mean, np.empty((size, TERMS)), mu, cov)
+    return mu, cov
+
+
+@borrowing_kernel
+def fill_moments(
+    rows: Rows, first: int, values: Floats, mean: Floats, terms: Floats, mu: Floats, cov: Floats
+) -> None:
+    k, rho, size = rows.X.shape[1], values[-1], len(mu)
+    for t in range(size):
+        e = rows.equation[first + t]
+        terms[t, LOADING], terms[t, SCALE] = values[k + e], values[k + rows.n_initial + 1 + e]
+        gap = rows.periods[first + t] - rows.periods[first + t - 1] if t else 1
+        terms[t, CARRY], terms[t, D_CARRY] = power(rho, gap), gap * power(rho, gap - 1)
+        terms[t, D_SCALE] = 0.0
+    stationary = 1.0 / (1.0 - rho * rho)
     for s in range(size):
         mu[s] = mean[first + s]
         loading, serial = terms[s, LOADING], terms[s, SCALE] * stationary
@@ -53,14 +59,14 @@ def moments(rows: Rows, unit: int, values: Floats, mean: Floats) -> tuple[Floats
             past, slope = np.uint64(t - lag - 1), values[lags[lag]]
             for s in range(size):
                 cov[s, t] += slope * cov[s, past]
-    return mu, cov
 
 
-@kernel
+@borrowing_kernel
 def moments_backward(
     rows: Rows,
-    unit: int,
+    first: int,
     values: Floats,
+    terms: Floats,
     mu: Floats,
     cov: Floats,
     d_cov: Floats,
@@ -68,7 +74,7 @@ def moments_backward(
     score: Floats,
 ) -> None:
     """On entry the unit's rows of `d_mean` hold derivatives by `mu`; `d_cov` is symmetric."""
-    first, size, lags = rows.starts[unit], len(mu), rows.lag_columns
+    size, lags = len(mu), rows.lag_columns
     for row in range(size - 1, rows.n_initial - 1, -1):
         for lag in range(min(len(lags), row)):
             now, past, slope = np.uint64(row), np.uint64(row - lag - 1), values[lags[lag]]
@@ -83,14 +89,15 @@ def moments_backward(
             now, past, slope = np.uint64(row), np.uint64(row - lag - 1), values[lags[lag]]
             for s in range(size):
                 d_cov[s, past] += slope * d_cov[s, now]
-    _errors_backward(rows, first, values, d_cov, score)
+    _errors_backward(rows, first, values, terms, d_cov, score)
 
 
 @inlined_kernel
-def _errors_backward(rows: Rows, first: int, values: Floats, d_cov: Floats, score: Floats) -> None:
+def _errors_backward(
+    rows: Rows, first: int, values: Floats, terms: Floats, d_cov: Floats, score: Floats
+) -> None:
     k, size, rho = rows.X.shape[1], len(d_cov), values[-1]
-    terms, stationary = _error_terms(rows, first, size, values), 1.0 / (1.0 - rho * rho)
-    d_scale, d_rho = np.zeros(size), 0.0
+    stationary, d_rho = 1.0 / (1.0 - rho * rho), 0.0
     for s in range(size):
         serial, d_serial = stationary, 2.0 * rho * stationary * stationary
         own, by_rho = 0.0, 0.5 * d_cov[s, s] * d_serial * terms[s, SCALE]
@@ -98,12 +105,12 @@ def _errors_backward(rows: Rows, first: int, values: Floats, d_cov: Floats, scor
             d_serial = d_serial * terms[t, CARRY] + serial * terms[t, D_CARRY]
             serial *= terms[t, CARRY]
             own += d_cov[s, t] * serial * terms[t, SCALE]
-            d_scale[t] += d_cov[s, t] * serial * terms[s, SCALE]
+            terms[t, D_SCALE] += d_cov[s, t] * serial * terms[s, SCALE]
             by_rho += d_cov[s, t] * d_serial * terms[t, SCALE]
         d_loading = 0.0
         for t in range(size):
             d_loading += d_cov[s, t] * terms[t, LOADING]
-        own += d_scale[s] + d_cov[s, s] * stationary * terms[s, SCALE]
+        own += terms[s, D_SCALE] + d_cov[s, s] * stationary * terms[s, SCALE]
         e = rows.equation[first + s]
         score[k + e] += 2.0 * d_loading
         score[k + rows.n_initial + 1 + e] += 2.0 * own
@@ -126,10 +133,9 @@ def cholesky(cov: Floats, order: Ints) -> Floats:
 
 
 @kernel
-def cholesky_backward(L: Floats, d_L: Floats, order: Ints) -> Floats:
+def cholesky_backward(L: Floats, d_L: Floats, order: Ints, d_cov: Floats) -> None:
     """The symmetric derivative by `cov`, from that by its factor, which is overwritten."""
     size = len(order)
-    d_cov = np.empty((size, size))
     for j in range(size - 1, -1, -1):
         for i in range(size - 1, j, -1):
             d = d_L[i, j] / L[j, j]
@@ -142,7 +148,6 @@ def cholesky_backward(L: Floats, d_L: Floats, order: Ints) -> Floats:
         d_cov[order[j], order[j]] = 0.5 * d
         for s in range(j):
             d_L[j, s] -= d * L[j, s]
-    return d_cov
 
 
 @kernel

@@ -80,13 +80,19 @@ class Ghk:
         scores: Floats,
     ) -> None:
         weights, no_tilt = np.empty(points.shape[1]), np.empty(0)
+        d_eta, size = np.empty_like(weights), -1
         for i in range(first_unit, stop_unit):
             if counts[i] == 0:
                 loglik[i] = observed_unit(rows, i, values, mean, d_mean, scores[i])
                 continue
             first, stop = rows.starts[i], rows.starts[i + 1]
-            order, size = orders[first:stop], stop - first
-            mu, cov = factor.moments(rows, i, values, mean)
+            if size != stop - first:  # units of one length share their work arrays
+                size = stop - first
+                terms, mu, d_gap = np.empty((size, factor.TERMS)), np.empty(size), np.empty(size)
+                cov, d_cov = np.empty((size, size)), np.empty((size, size))
+                d_L = np.empty((size, size))
+            order = orders[first:stop]
+            factor.fill_moments(rows, first, values, mean, terms, mu, cov)
             L = factor.cholesky(cov, order)
             y, sides = rows.y[first:stop], rows.side[first:stop]
             gap, side, known, density = paths.condition(y, sides, mu, order, L)
@@ -104,13 +110,12 @@ class Ghk:
                 state,
                 weights,
             )
-            d_gap, d_L = np.empty(size), np.empty((size, size))
-            paths.simulate_backward(L, side, known, state, weights, d_gap, d_L)
+            paths.simulate_backward(L, side, known, state, weights, d_eta, d_gap, d_L)
             paths.condition_backward(L, gap, known, d_gap, d_L)
             for j in range(size):
                 d_mean[first + order[j]] = -d_gap[j]
-            d_cov = factor.cholesky_backward(L, d_L, order)
-            factor.moments_backward(rows, i, values, mu, cov, d_cov, d_mean, scores[i])
+            factor.cholesky_backward(L, d_L, order, d_cov)
+            factor.moments_backward(rows, first, values, terms, mu, cov, d_cov, d_mean, scores[i])
 
 
 @kernel

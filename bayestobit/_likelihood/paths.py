@@ -138,11 +138,17 @@ def simulate(
 
 @kernel
 def simulate_backward(
-    L: Floats, side: Floats, known: int, paths: Floats, weights: Floats, d_gap: Floats, d_L: Floats
+    L: Floats,
+    side: Floats,
+    known: int,
+    paths: Floats,
+    weights: Floats,
+    d_eta: Floats,
+    d_gap: Floats,
+    d_L: Floats,
 ) -> None:
     """Derivatives of `simulate`'s result. Its D_WEIGHT plane becomes that by each row's gap."""
     count, simulated = len(weights), len(side) - known
-    d_eta = np.empty(count)
     for j in range(simulated - 1, -1, -1):
         row = known + j
         for r in range(count):

@@ -29,6 +29,11 @@ def inlined_kernel(function: Function) -> Function:
     return kernel(function, forceinline=True)
 
 
+def borrowing_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, so that it need not count references to its arguments."""
+    return kernel(function, _nrt=False)
+
+
 class _CompilationNotice(event.Listener):
     """Explains the pause, once. Numba sends no event for a kernel that it finds on disk."""
 
