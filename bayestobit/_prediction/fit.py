@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayestobit._errors import ModelError, check_count, check_level, listing
+from bayestobit._errors import DataWarning, ModelError, check_count, check_level, listing, warn
 from bayestobit._model.design import Design
 from bayestobit._model.models import Model
 from bayestobit._numerics.arrays import Floats, Ints
@@ -14,6 +14,7 @@ from bayestobit._prediction.uncertainty import (
     Posterior,
     default_draws,
     default_simulations,
+    evenly_spaced,
 )
 
 Seed = int | np.random.Generator | None
@@ -67,14 +68,30 @@ def fit_by_term(model: Model, method: str, estimate: Floats, cov: pd.DataFrame) 
     matrix[fixed] = matrix[:, fixed] = 0.0
     point = np.where(fixed & np.isnan(point), 0.0, point)
     absent = tuple(name for name in names if name not in cov.index)
+    _warn_of_rounding(model._design, matrix)
     return Fit(model, method, Estimate(point, matrix, layout), unestimated=absent)
 
 
 def fit_by_period(
     model: Model, method: str, waves: Ints, estimate: Floats, cov: Floats, unknown: tuple[str, ...]
 ) -> Fit:
+    _warn_of_rounding(model._design, cov)
     values = Estimate(estimate.ravel(), cov, model._design.layout)
     return Fit(model, method, values, waves, unknown)
+
+
+def _warn_of_rounding(design: Design, cov: Floats) -> None:
+    """`x' cov x` is a small difference of huge terms where columns are nearly collinear."""
+    X = design.panel.X[evenly_spaced(design.panel.n_rows, 200)]
+    cov = cov[: X.shape[1], : X.shape[1]]
+    rounding = np.finfo(float).eps * np.sum((np.abs(X) @ np.sqrt(np.abs(np.diag(cov)))) ** 2)
+    if rounding > 0.5 * np.sum(X @ cov * X):
+        warn(
+            "The terms are so nearly collinear, as a calendar year's powers are, that rounding "
+            "spoils the standard errors and simulations that follow from this fit. Centre the "
+            "variable, as in I((year - 2000)**3) or poly(year, 3), or use bt.sample.",
+            DataWarning,
+        )
 
 
 @dataclass(frozen=True)
@@ -95,6 +112,12 @@ class Request:
 
     def sample(self, fit: Fit, rows: int) -> tuple[Floats, np.random.Generator]:
         """Parameter vectors for a simulation, and the generator with which to go on."""
+        if fit.design.separated and isinstance(fit.values, Estimate) and fit.method != "linear":
+            raise ModelError(
+                f"{fit.method} has no finite estimate of {listing(fit.design.separated)}, whose "
+                "rows are all censored on one side, so its uncertainty cannot be carried forward. "
+                "Merge or drop that category, or fit the model with bt.sample."
+            )
         rng = np.random.default_rng(self.random_seed)
         return fit.values.sample(self.draws or default_simulations(rows), rng), rng
 

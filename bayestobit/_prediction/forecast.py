@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayestobit._data.frame import column_names
-from bayestobit._errors import DataError, check_choice, listing
+from bayestobit._errors import DataError, DataWarning, check_choice, listing, warn
 from bayestobit._model.design import Design
 from bayestobit._model.models import Model
 from bayestobit._numerics.arrays import Floats
@@ -34,7 +34,14 @@ def forecast(fit: Fit, future: Any, kind: str, request: Request) -> pd.DataFrame
     rows = read_rows(model, frame, Needs(entity=True, time=timed))
     if timed and model.entity is not None:
         _check_periods(model, rows)
-    targets, _ = new_targets(model, rows, carried=design.layout.columns("lag"), linked=linked)
+    lags = design.layout.columns("lag")
+    targets, unreached = new_targets(model, rows, carried=lags, linked=linked)
+    if len(unreached):
+        warn(
+            f"Rows {listing(frame.index[unreached])} have no forecast, because their lags pass "
+            "through an earlier row that lacks a regressor. Fill in that row.",
+            DataWarning,
+        )
     vectors, rng = request.sample(fit, rows_involved(design, targets))
     p = design.layout.unpack(vectors)
 

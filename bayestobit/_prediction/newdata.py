@@ -9,7 +9,7 @@ import pandas as pd
 from bayestobit._data.columns import as_labels, find_labels
 from bayestobit._data.formula import require_finite
 from bayestobit._data.frame import column_names, select, to_pandas
-from bayestobit._data.limits import row_limits
+from bayestobit._data.limits import binary_censoring, row_limits
 from bayestobit._data.periods import as_times
 from bayestobit._errors import DataError, ModelError, listing
 from bayestobit._model.design import Design
@@ -165,7 +165,12 @@ def _outcome(model: Model, frame: pd.DataFrame, lower: Floats, upper: Floats) ->
     if not set(encoder.variables) <= set(column_names(frame)):
         return np.full(len(frame), np.nan)
     y = encoder.matrix(select(frame, encoder.variables))[:, 0]
-    return y if model._options.binary else np.clip(y, lower, upper)
+    if model._options.binary:
+        binary_censoring(y[~np.isnan(y)], model._design.outcome_name)  # refuses other values
+        return y
+    if model._options.latent_lags:  # a censored outcome does not give the latent value
+        return np.where((lower < y) & (y < upper), y, np.nan)
+    return np.clip(y, lower, upper)
 
 
 def with_effect_variables(design: Design, rows: NewRows) -> NewRows:

@@ -92,7 +92,8 @@ def _warn_unreached(labels: pd.Index) -> None:
     if len(labels):
         warn(
             f"Rows {listing(labels)} have no prediction, because a lag needs an earlier period "
-            "that is missing. Include those periods, or use forecast() for future ones.",
+            "that is missing or, as a latent initial value, censored. Include those periods, or "
+            "use forecast() for future ones.",
             DataWarning,
         )
 

@@ -91,12 +91,22 @@ class Scenario:
             observed = not len(self.design.panel.lag_columns)
             return [0, 1] if observed and not self.design.layout.has_sigma_e else None
         if name in self.design.encoder.categories:
-            levels = self.design.encoder.categories[name]
-            return list(levels[levels.isin(self.fitted[name][self._main_rows])])
+            present = set(self.fitted[name][self._main_rows].unique())
+            levels = [level for level in self.design.encoder.categories[name] if level in present]
+            return levels if levels == [0, 1] else self._reference_first(name, levels)
         low, high = self.fitted[name].min(), self.fitted[name].max()
         return (
             [low, high] if high - low == 1 and self.fitted[name].isin([low, high]).all() else None
         )
+
+    def _reference_first(self, name: str, levels: list[Any]) -> list[Any]:
+        """A row `g[T.level]` must be against the same level as the coefficient of that name."""
+        rows = self.fitted.iloc[[-1] * len(levels)].assign(**{name: levels})
+        matrix = self.design.encoder.matrix(rows)
+        dummies = matrix[:, np.isin(matrix, (0, 1)).all(axis=0) & (np.ptp(matrix, axis=0) > 0)]
+        without = np.flatnonzero(~dummies.any(axis=1))
+        first = without[0] if len(without) == 1 else 0
+        return [levels[first], *levels[:first], *levels[first + 1 :]]
 
     def _encode(self, values: pd.DataFrame, rows: Bools) -> Floats:
         """The given rows of X, with their regressors evaluated at `values`."""
@@ -125,6 +135,8 @@ class Scenario:
             longer = self._difference(name, 4 * step, rows)
             steep[rows] &= np.abs(longer) < 0.75 * np.abs(slope[rows])
             slope[steep] = 0.0
+        if abs(self.fitted[name].mean()) > 10 * spread:
+            slope = self._without_rounding(name, slope, step, spread)
         stepped = self._stepped_columns(name)
         if stepped.any() and not slope.any():
             slope[:, stepped] = np.nan  # an effect of 0 would be true but misleading
@@ -135,6 +147,18 @@ class Scenario:
                 DataWarning,
             )
         return slope
+
+    def _without_rounding(self, name: str, slope: Floats, step: Floats, spread: float) -> Floats:
+        """Powers of a calendar year nearly cancel, which magnifies a short step's rounding error.
+
+        A long step replaces it on the rows where the two agree, and so no jump or kink is near.
+        """
+        rows = np.ones(len(step), dtype=bool)
+        near, far = (self._difference(name, size * step, rows) for size in (1e3, 2e3))
+        wide = 2 * near - far  # of second order even where it is one-sided
+        rounding = 16 * np.finfo(float).eps * np.abs(self.X) / step[:, None]
+        allowed = rounding + 1e-4 * np.ptp(self.design.panel.X, axis=0) / spread
+        return np.where((np.abs(wide - slope) <= allowed).all(axis=1)[:, None], wide, slope)
 
     def _difference(self, name: str, step: Floats, rows: Bools) -> Floats:
         """One-sided at the ends of the fitted range, past which a spline is undefined."""
@@ -150,10 +174,12 @@ class Scenario:
         rows = self.fitted.iloc[evenly_spaced(len(self.fitted), 200)]
         x = np.linspace(self.fitted[name].min(), self.fitted[name].max(), len(rows) + 1)
         points = np.concatenate([x[:-1], x[-2::-1]]) + 0.382 * (x[1] - x[0])  # off round numbers
-        values = np.concatenate([points, points + 1e-4 * (x[1] - x[0])])
-        matrix = self.design.encoder.matrix(pd.concat([rows] * 4).assign(**{name: values}))
-        here, nearby = np.nan_to_num(matrix).reshape(2, 2, len(rows), -1)
-        stepped = (here[0] != here[1]).any(axis=0) & (here == nearby).all(axis=(0, 1))
+        distinct = np.unique(self.fitted[name])  # `x == 2` differs only at a value that x takes
+        taken = [rows[name], distinct[evenly_spaced(len(distinct), len(rows))]]
+        values = np.concatenate([points, points + 1e-4 * (x[1] - x[0]), *taken])
+        matrix = self.design.encoder.matrix(pd.concat([rows] * 6).assign(**{name: values}))
+        here, nearby, _ = every = np.nan_to_num(matrix).reshape(3, 2, len(rows), -1)
+        stepped = (every != here[0]).any(axis=(0, 1, 2)) & (here == nearby).all(axis=(0, 1))
         return np.isin(self.design.source, np.flatnonzero(stepped))
 
 

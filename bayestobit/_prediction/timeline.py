@@ -102,6 +102,8 @@ def _unit_values(design: Design, rows: NewRows, stage: Ints, usable: Bools) -> F
     new, terms = usable & ~fitted, design.unit_terms
     if terms.names and new.any():
         starts = _group(design, rows.unit[new])[0]
+        if terms.kind == "chamberlain":
+            _require_fitted_periods(design, rows, new, starts)
         frame = select(rows.frame[new], terms.encoder.variables if terms.encoder else ())
         h = terms.values(rows.regressors[new], frame, starts)
         values[new, : len(terms.names)] = np.repeat(h, np.diff(starts), axis=0)
@@ -109,6 +111,16 @@ def _unit_values(design: Design, rows: NewRows, stage: Ints, usable: Bools) -> F
     for back in range(-n_initial_values, 0):
         values[new, back] = _outcomes_at(design, rows, stage, np.full_like(stage, back))[new]
     return values
+
+
+def _require_fitted_periods(design: Design, rows: NewRows, new: Bools, starts: Ints) -> None:
+    place = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
+    if (misplaced := rows.waves[new] != place).any():
+        raise DataError(
+            f"Chamberlain's effects need a new unit's rows once in each fitted period "
+            f"({listing(design.wave_labels)}), but rows {listing(rows.frame.index[new][misplaced])}"
+            " break that pattern. Pass those periods alone, or fit effects='mundlak'."
+        )
 
 
 def _with_fitted_rows(design: Design, targets: Targets) -> Targets:

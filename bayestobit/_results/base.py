@@ -107,7 +107,7 @@ class Result(ABC):
 
         The change passes through the formula and leaves h_i as it is. A binary variable gets
         the change from its lower value to its higher; a categorical one gets a row `g[T.level]`
-        for each level against the first. The columns are those of `predict`.
+        for each level against the reference. The columns are those of `predict`.
 
         Parameters
         ----------

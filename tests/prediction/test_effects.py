@@ -237,3 +237,46 @@ def test_a_constant_alone_has_no_effects(data):
     fit = result_at(panels.tobit(data, "y ~ 1"))
     assert fit.marginal_effects().shape == (0, 4)
     assert fit.predict(data[:2], kind="latent")["estimate"].tolist() == [0.2, 0.2]
+
+
+def test_a_cubic_in_the_calendar_year_matches_the_centred_one():
+    frame = panels.simulate(units=100).assign(year=lambda d: d.t + 2000)
+    centred, raw = (
+        bt.classical.ml(panels.tobit(frame, f"y ~ x + {t} + I({t}**2) + I({t}**3)"))
+        for t in ("t", "year")
+    )
+    expected = centred.marginal_effects().loc["t"]
+    with pytest.warns(bt.DataWarning, match="rounding spoils the standard errors"):
+        found = raw.marginal_effects().loc["year"]
+    assert found["estimate"] == pytest.approx(expected["estimate"], abs=0.005 * expected.std_error)
+
+
+def test_a_step_in_the_calendar_year_adds_no_slope(data):
+    fit = result_at(panels.tobit(data.assign(year=data.t + 2000), "y ~ year + I(year // 2)"))
+    with pytest.warns(bt.DataWarning, match="not smooth"):
+        effect = fit.marginal_effects(kind="latent")["estimate"]["year"]
+    assert effect == pytest.approx(fit.params["year"])
+
+
+def test_a_dummy_for_one_value_is_a_step(data):
+    fit = result_at(panels.tobit(data, "y ~ x + I(t == 2) + I(t == 3)"))
+    with pytest.warns(bt.DataWarning, match="not smooth in 't'"):
+        assert fit.marginal_effects().loc["t"].isna().all()
+
+
+@pytest.mark.parametrize("term", ["C(g, contr.treatment('b'))", "C(g, levels=['b', 'c', 'a'])"])
+def test_levels_are_compared_with_the_formulas_reference(data, term):
+    fit = result_at(panels.tobit(data, f"y ~ {term}"))
+    expected = {f"g[T.{level}]": fit.params[f"{term}[T.{level}]"] for level in "ac"}
+    assert fit.marginal_effects(kind="latent")["estimate"].to_dict() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [lambda d: pd.cut(d.x, [-9, -0.5, 0.5, 9]), lambda d: pd.to_datetime((d.t + 2000).astype(str))],
+    ids=["intervals", "dates"],
+)
+def test_levels_may_be_intervals_or_dates(data, levels):
+    fit = result_at(panels.tobit(data.assign(g=levels), "y ~ C(g)"))
+    effects = fit.marginal_effects(kind="latent")["estimate"]
+    np.testing.assert_allclose(effects, fit.params.filter(like="C(g)"))

@@ -179,7 +179,8 @@ def test_a_new_units_forecast_is_the_population_average():
 def test_forecasts_that_cannot_be_made():
     fit = result_at(panels.tobit(lags=1, lagged="observed"))
     future = pd.DataFrame({"id": 0, "t": [6, 7, 8], "x": [0.0, np.nan, 0.0]})
-    assert fit.forecast(future)["estimate"].isna().tolist() == [False, True, True]
+    with pytest.warns(bt.DataWarning, match="Rows 2 have no forecast"):
+        assert fit.forecast(future)["estimate"].isna().tolist() == [False, True, True]
     for changes, message in [
         ({"t": [5, 6, 7]}, "not later than"),
         ({"t": [6, 8, 9]}, "skip a period"),

@@ -143,3 +143,10 @@ def test_simulate_is_seeded_and_bounded(fit):
     np.testing.assert_array_equal(latent.clip(0), fit.simulate(3, random_seed=1))
     with pytest.raises(bt.ModelError, match="GB"):
         fit.simulate(10**8)
+
+
+def test_an_entity_that_is_certain_at_most_draws_has_a_finite_elpd():
+    logliks = -1e-3 * np.exp(-0.5 * np.arange(1000.0))
+    elpd, _, k = loo_module._pointwise(logliks[None], 1.0)[0]
+    assert elpd == pytest.approx(-np.log(np.exp(-logliks).mean()), abs=1e-5)
+    assert k < 0.5

@@ -142,3 +142,33 @@ def test_a_function_that_looks_across_rows_is_refused():
     for ask in (lambda: fit.predict(data[:3]), fit.marginal_effects):
         with pytest.raises(bt.ModelError, match="depends on other rows"):
             ask()
+
+
+@pytest.mark.parametrize("periods", [[1, 1, 2, 3, 4], [6, 7, 8, 9, 10]])
+def test_chamberlains_terms_of_a_new_unit_need_the_fitted_periods(periods):
+    fit = result_at(panels.tobit(effects="chamberlain"))
+    for ask in (fit.predict, fit.forecast):
+        with pytest.raises(bt.DataError, match="once in each fitted period"):
+            ask(panels.simulate()[:5].assign(id=999, t=periods))
+
+
+def test_a_censored_outcome_is_no_latent_initial_value():
+    data = panels.simulate().assign(y=lambda d: d.y + 0.1 * (d.t == 1))
+    fit = result_at(panels.tobit(data, lags=1, initial="wooldridge"))
+    with pytest.warns(bt.DataWarning, match="Rows 1, 2 have no prediction"):
+        assert fit.predict(data[:3].assign(id=999, y=0.0)).isna().all(axis=None)
+
+
+def test_a_probits_lagged_outcome_is_zero_or_one():
+    fit = result_at(panels.probit(lags=1, lagged="observed"))
+    with pytest.raises(bt.DataError, match="0 or 1"):
+        fit.predict(panels.simulate()[:3].assign(d=2))
+
+
+def test_an_estimate_that_is_not_finite_is_not_simulated_from():
+    data = panels.simulate().assign(w=lambda d: (d.y == 0) & (d.t == 2))
+    with pytest.warns((bt.DataWarning, bt.ConvergenceWarning)):
+        fit = bt.classical.ml(panels.tobit(data, "y ~ x + w"))
+    for ask in (fit.impute, fit.unit_effects, lambda: fit.forecast(data[:1].assign(t=6))):
+        with pytest.raises(bt.ModelError, match="no finite estimate of 'w'"):
+            ask()
