@@ -3,7 +3,15 @@
 import numpy as np
 from numpy.random import Generator
 
-from bayestobit._gibbs.state import FIRST_THETA, RHO_AR, SIGMA_E, SIGMA_U, Prior, State, log_prior
+from bayestobit._gibbs.state import (
+    RHO_AR,
+    SIGMA_E,
+    SIGMA_U,
+    Prior,
+    State,
+    is_theta,
+    log_prior,
+)
 from bayestobit._gibbs.whitening import Kinds, Residuals, Spread, log_likelihood, update_spread
 from bayestobit._numerics.arrays import Floats
 from bayestobit._numerics.jit import kernel
@@ -79,8 +87,7 @@ def _density_at(
     prior: Prior,
 ) -> float:
     """Set `point` that far along the step's path, and give the log posterior of the distance."""
-    n_slots = len(origin)
-    on_ridge = step == n_slots
+    on_ridge = step == len(origin)
     if step == RHO_AR or on_ridge:
         rho = np.tanh(np.arctanh(origin[RHO_AR]) + distance)
         point[RHO_AR] = rho
@@ -92,7 +99,7 @@ def _density_at(
                 return -np.inf
             point[SIGMA_U] = np.sqrt(variance)
             value += log_prior(prior, SIGMA_U, point[SIGMA_U]) - 0.5 * np.log(variance)
-    elif FIRST_THETA <= step < (FIRST_THETA + n_slots) // 2:
+    elif is_theta(step, origin):
         point[step] = origin[step] + distance
         value = log_prior(prior, step, point[step])
     else:

@@ -15,7 +15,15 @@ import numpy as np
 from numpy.random import Generator
 
 from bayestobit._gibbs.algebra import combine, residual_squares
-from bayestobit._gibbs.state import SIGMA_E, SIGMA_U, Prior, State, log_prior, record
+from bayestobit._gibbs.state import (
+    SIGMA_E,
+    SIGMA_U,
+    Prior,
+    State,
+    log_coef_prior,
+    log_prior,
+    record,
+)
 from bayestobit._gibbs.static import Scratch, StaticData, draw_effects, draw_given_effects
 from bayestobit._gibbs.whitening import Spread, log_likelihood, shrinkage
 from bayestobit._numerics.arrays import Floats
@@ -181,11 +189,7 @@ def log_target(
     own.spread.totals[1] = residual_squares(observed.total, coef)
     for group in range(len(observed.group_size)):
         own.spread.between[group] = residual_squares(observed.between[group], coef)
-    value = log_likelihood(own.spread, sigma_u, sigma_e)
-    for i in range(k):
-        value += coef[i] * prior.coef_pull[i]
-        for j in range(k):
-            value -= 0.5 * coef[i] * prior.coef_precision[i, j] * coef[j]
+    value = log_likelihood(own.spread, sigma_u, sigma_e) + log_coef_prior(prior, coef)
     for j, slot in enumerate(prior.free):
         value += log_prior(prior, slot, np.exp(point[k + j])) + point[k + j]
     return value + _censored_part(data, coef, sigma_e, spacing, own, weights)

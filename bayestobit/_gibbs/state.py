@@ -26,7 +26,8 @@ class State(NamedTuple):
     coef: Floats
     covariance: Floats  # the values of layout.covariance_names
     latent: Floats  # by censored row, in the order of the sweeper's `censored_rows`
-    widths: Floats  # of the slice steps: one for each slot, then one for the ridge step
+    widths: Floats  # of the steps: one for each slot, then the ridge step's and the axis step's
+    axis: Floats  # of `step_along_axis`, by free parameter; all 0 leaves that step out
 
 
 class Prior(NamedTuple):
@@ -71,6 +72,21 @@ def log_prior(prior: Prior, slot: int, value: float) -> float:
 
 
 @kernel
+def log_coef_prior(prior: Prior, coef: Floats) -> float:
+    value = 0.0
+    for i in range(len(coef)):
+        value += coef[i] * prior.coef_pull[i]
+        for j in range(len(coef)):
+            value -= 0.5 * coef[i] * prior.coef_precision[i, j] * coef[j]
+    return value
+
+
+@kernel
+def is_theta(slot: int, covariance: Floats) -> bool:
+    return FIRST_THETA <= slot < (FIRST_THETA + len(covariance)) // 2
+
+
+@kernel
 def record(state: State, prior: Prior, row: Floats) -> None:
     """Write the free parameters in the order of `layout.names`."""
     k = len(state.coef)
@@ -110,5 +126,6 @@ def starting_state(
         coef=coef + spread * rng.normal(0, 0.3 / np.sqrt(len(coef)), len(coef)),
         covariance=covariance,
         latent=limits + sides * spread * np.abs(rng.normal(size=len(limits))),
-        widths=np.full(len(covariance) + 1, 0.5),
+        widths=np.full(len(covariance) + 2, 0.5),
+        axis=np.zeros(len(layout.names)),
     )

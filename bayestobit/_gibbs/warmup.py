@@ -7,12 +7,13 @@ import numpy as np
 from bayestobit._gibbs.chain import Chain, Sweeper
 from bayestobit._gibbs.lattice_tuning import MAX_PARAMETERS, observed_part, tune_lattice
 from bayestobit._gibbs.rounds import Rounds
+from bayestobit._gibbs.serial_axis import slowest_axis
 from bayestobit._numerics.arrays import Floats
 from bayestobit._results import arviz_compat
 from bayestobit._results.chains import Plan
 
 MAX_THIN = 50
-_SLOW = 7  # sweeps an effective draw, past which the Metropolis step repays its cost
+_SLOW = 7  # sweeps an effective draw, past which the extra steps are added
 _LEAST_ACCEPTANCE = 0.15
 _FIRST_STAGE = 200
 _LONGEST_STAGE = 3200
@@ -36,8 +37,8 @@ def warm_up(sweeper: Sweeper, chains: list[Chain], rounds: Rounds, plan: Plan) -
     rounds.expect(total + plan.draws * (plan.thin or 1))
     trace = stage(total // 2)[:, total // 4 :]
     if autocorrelation_time(trace) > _SLOW:
-        _try_metropolis_step(sweeper, chains, trace.mean(axis=(0, 1)))
-    time = autocorrelation_time(stage(length))
+        _add_steps(sweeper, chains, trace)
+    time = autocorrelation_time(trace := stage(length))
     tallies = [chain.metropolis[1].tally for chain in chains if chain.metropolis]
     acceptance = float(np.divide(*np.sum(tallies, axis=0))) if tallies else None
     if acceptance is not None and acceptance < _LEAST_ACCEPTANCE:
@@ -48,12 +49,24 @@ def warm_up(sweeper: Sweeper, chains: list[Chain], rounds: Rounds, plan: Plan) -
         length *= 2
         total += length
         rounds.expect(length + plan.draws * (plan.thin or _thinning(time)))
-        time = autocorrelation_time(stage(length))
+        if not sweeper.is_static and time > _SLOW:
+            _add_steps(sweeper, chains, trace)  # a longer trace shows the axis better
+        time = autocorrelation_time(trace := stage(length))
     return Warmup(total, plan.thin or _thinning(time), acceptance)
 
 
+def _add_steps(sweeper: Sweeper, chains: list[Chain], trace: Floats) -> None:
+    """The extra steps that repay their cost when mixing is slow."""
+    if sweeper.is_static:
+        _try_metropolis_step(sweeper, chains, trace.mean(axis=(0, 1)))
+        return
+    axis = slowest_axis(trace, sweeper.layout)
+    for chain in chains:
+        chain.state.axis[:] = axis
+
+
 def _try_metropolis_step(sweeper: Sweeper, chains: list[Chain], start: Floats) -> None:
-    if not (sweeper.is_static and len(sweeper.censored_rows) and len(start) <= MAX_PARAMETERS):
+    if not (len(sweeper.censored_rows) and len(start) <= MAX_PARAMETERS):
         return
     data, rows = sweeper.data, sweeper.censored_rows
     observed = observed_part(sweeper.panel, sweeper.layout.has_effects, data, rows)

@@ -16,6 +16,8 @@ from bayestobit._gibbs.chain import Chain, Sweeper
 from bayestobit._gibbs.effects import EffectSampler
 from bayestobit._gibbs.lattice import Lattice, metropolis_step
 from bayestobit._gibbs.lattice_tuning import observed_part
+from bayestobit._gibbs.serial_axis import step_along_axis
+from bayestobit._gibbs.serial_residuals import refresh_sums
 from bayestobit._gibbs.state import SIGMA_E, SIGMA_U
 from bayestobit._model.layout import Layout
 from bayestobit._model.moments import unit_moments
@@ -42,6 +44,7 @@ class Case:
     heckman: int = 0
     sizes: tuple = (3, 4, 5, 3, 4)
     metropolis: bool = False
+    axis: bool = False
 
     @property
     def probit(self):
@@ -64,6 +67,8 @@ CASES = {
     "Heckman with AR(1)": Case(lags=1, heckman=1, ar=True),
     "Heckman, two lags, probit": Case(lags=2, heckman=2, upper=0.0),
     "Heckman, two lags, AR(1)": Case(lags=2, heckman=2, ar=True, lower=-0.5, upper=1.5),
+    "axis step": Case(lags=1, heckman=1, ar=True, sizes=(3, 4), axis=True),
+    "axis step, probit": Case(lags=2, heckman=2, upper=0.0, axis=True),
     "long runs": Case(lags=1, ar=True, lower=2.0, sizes=(18, 3)),
 }
 
@@ -144,8 +149,19 @@ def metropolis_sweeps(chain):
         static.draw_latents(rng, data, state, work)
 
 
+def axis_sweeps(chain):
+    """That step on its own, in a direction that moves every parameter."""
+    data, state, work = chain.sweeper.data, chain.state, chain.work
+    state.axis[:] = 0.5 * np.cos(1 + np.arange(len(state.axis)))
+    work.z[data.censored_rows] = state.latent
+    refresh_sums(data, state, work)
+    for _ in range(SWEEPS):
+        step_along_axis(chain.rng, data, chain.sweeper.prior, state, work, False)
+
+
 def worst_z(case, replicates, sweeps=None):
-    sweeps = sweeps or (metropolis_sweeps if case.metropolis else whole_sweeps)
+    special = metropolis_sweeps if case.metropolis else axis_sweeps if case.axis else None
+    sweeps = sweeps or special or whole_sweeps
     blank, layout, priors = blank_model(case)
     rng = np.random.default_rng(1)
     changes = []
@@ -169,7 +185,8 @@ def worst_z(case, replicates, sweeps=None):
         changes.append(
             statistics(panel, layout, vector, z, dense_moments(panel, layout, vector)) - before
         )
-    return np.max(np.abs(np.mean(changes, axis=0)) / np.std(changes, axis=0)) * replicates**0.5
+    moved = np.array(changes)[:, np.any(changes, axis=0)]  # the axis step leaves z alone
+    return np.max(np.abs(moved.mean(axis=0)) / moved.std(axis=0)) * replicates**0.5
 
 
 @pytest.mark.parametrize("replicates", [500, pytest.param(10_000, marks=pytest.mark.validate)])

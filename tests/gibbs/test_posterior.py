@@ -118,6 +118,14 @@ def test_hard_designs_converge_with_default_settings(name):
     assert ess_per_sweep(result) > least
 
 
+def test_a_persistent_outcome_seen_long_after_its_start_converges():
+    """Here the lag and the unit effect trade off; without the axis step, 0.01 a sweep."""
+    data = simulate(units=150, periods=66, intercept=0, lags=[0.8]).query("t > 60")
+    result = bt.sample(tobit(data, lags=1), random_seed=1)
+    assert result.converged
+    assert ess_per_sweep(result) > 0.05
+
+
 def test_the_metropolis_step_leaves_the_posterior_as_it_was():
     model = tobit(simulate(units=150, intercept=-1.8))
     fast = bt.sample(model, random_seed=1)
