@@ -306,3 +306,34 @@ def test_a_loosely_fixed_scale_does_not_inflate_the_error_of_the_slope():
     slopes = pd.DataFrame([result.tidy().loc["x"] for result in fits])
     # The SD of 40 estimates has a relative Monte Carlo error of 11%.
     assert slopes.std_error.mean() / slopes.estimate.std() == pytest.approx(1, abs=0.34)
+
+
+@pytest.fixture(scope="module")
+def simulated_nlswork():
+    """A correctly specified panel whose terms predict censoring weakly."""
+    options = {"entity": "idcode", "time": "year", "upper": 1.9, "effects": "mundlak"}
+    model = bt.PanelTobit("ln_wage ~ union + age", bt.datasets.load("nlswork"), **options)
+    truth = {"Intercept": 1.4, "union": 0.125, "age": 0.012, "mean(union)": 0.22}
+    truth |= {"mean(age)": -0.004, "sigma_u": 0.375, "sigma_e": 0.25}
+    design = bt.studies.Design.from_model(model, truth)
+    return design.model(design.simulate(random_seed=0))
+
+
+@lenient
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        ("wooldridge_two_step", "noise from the probits.*'union'"),
+        ("fd_two_step", "noise from the probits.*'union'"),
+        ("fd_tobit", "change alike.*age"),
+    ],
+)
+def test_a_bias_from_weak_terms_is_not_silent(method, message, simulated_nlswork):
+    with pytest.warns(bt.DataWarning, match=message):
+        getattr(bt.classical, method)(simulated_nlswork)
+
+
+@pytest.mark.parametrize("method", ["wooldridge_two_step", "fd_two_step"])
+def test_strong_terms_bring_no_remark_on_the_probits(method):
+    result = fit(method, kalwij_panel(0), effects="mundlak")
+    assert not any("noise from the probits" in note for note in result.notes)

@@ -60,7 +60,8 @@ def fd_tobit(model: Model) -> ClassicalResult:
     period, `corr[s,t]` for each pair and `tests["overidentification"]`. Wrong `effects` bias
     the terms that change over time far less than in levels. The others come from the chance of
     censoring, and have no such protection; they are also biased towards 0, with a note or a
-    warning, when the changing terms explain little.
+    warning, when the changing terms explain little. So are terms that change alike for all units,
+    such as age.
 
     The model needs `entity`, `time`, one limit and no lags. A pair with too few censored or
     uncensored rows is skipped with a warning. Pairs times (coefficients + 3) may be at most 4,000.
@@ -96,8 +97,9 @@ def _remark_on_levels(sample: Sample, fitted: list[blocks.FittedBlock]) -> None:
     error = float(np.median([np.sqrt(np.diag(found.cov)[-3:-1]) for _, _, found in fitted]))
     message = (
         f"A typical pair fixes its SDs only to within {error:.0%}. fd_tobit then biases sigma[t] "
-        "and the terms that are constant within units towards 0, and their intervals under-cover; "
-        "terms that change over time suffer much less. Compare with bt.classical.fd_two_step."
+        "towards 0, and with it the terms that are constant within units or that change alike for "
+        "all of them (age, trends, period dummies). Their intervals may under-cover badly; other "
+        "terms suffer much less. Compare with bt.classical.s_tobit or bt.classical.honore."
     )
     looseness = error * np.sqrt(len(fitted) - 1)  # in proportion to the bias in standard errors
     if looseness > _LOOSE_ENOUGH_TO_WARN:

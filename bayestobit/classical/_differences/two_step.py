@@ -4,14 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayestobit._errors import DataWarning, listing
 from bayestobit._model.models import Model
 from bayestobit._numerics.arrays import Floats
 from bayestobit._results.classical import ClassicalResult
-from bayestobit.classical._differences import levels, result
+from bayestobit.classical._differences import attenuation, levels, result
 from bayestobit.classical._differences.blocks import FittedBlock, fit_blocks, fit_probits
 from bayestobit.classical._differences.estimate import Estimate
 from bayestobit.classical._differences.sample import Sample, pairs, periods
 from bayestobit.classical._differences.span import estimable, span_of, span_of_moments
+
+# The estimated bias, in standard errors. In simulations it is up to about twice the real one;
+# 95% intervals keep their coverage at the first, and may cover only 75% at twice the second.
+_BIASED_ENOUGH_TO_NOTE, _BIASED_ENOUGH_TO_WARN = 0.5, 1.0
 
 
 def wooldridge_two_step(model: Model) -> ClassicalResult:
@@ -24,7 +29,8 @@ def wooldridge_two_step(model: Model) -> ClassicalResult:
     Standard errors allow for the probits and are clustered by unit. The result has `mills[t]`, and
     for predictions `sigma[t]`: the period's SD by maximum likelihood given b and g. The two
     estimate the same number if the model is right. Wrong `effects` bias this estimator badly; see
-    `fd_two_step`.
+    `fd_two_step`. So do terms that predict censoring only weakly, even if the model is right; that
+    brings a note or a warning.
 
     The model needs `time`, one limit and no lags. A period with too few censored or uncensored rows
     is skipped with a warning. Periods times (coefficients + 3) may be at most 4,000.
@@ -33,10 +39,10 @@ def wooldridge_two_step(model: Model) -> ClassicalResult:
     --------
     >>> import bayestobit as bt
     >>> data = bt.datasets.load("nlswork")
-    >>> model = bt.PanelTobit("ln_wage ~ union + age", data, entity="idcode", time="year",
-    ...                       upper=1.9, effects="mundlak")
+    >>> model = bt.PanelTobit("ln_wage ~ union + age + grade", data, entity="idcode", time="year",
+    ...                       upper=1.9)
     >>> print(bt.classical.wooldridge_two_step(model).params.round(2)["union"])
-    0.06
+    0.13
     """
     sample = Sample(model, "wooldridge_two_step")
     fitted = fit_blocks(sample, periods(sample), fit_probits, "period")
@@ -56,7 +62,8 @@ def fd_two_step(model: Model) -> ClassicalResult:
     Standard errors allow for the probits and are clustered by unit. `effects` enters only the
     probits, so getting it wrong biases b far less than in levels. Terms that are constant within
     units are listed in `unidentified`. Predictions take them, and `sigma[t]`, from a pooled Tobit
-    that holds b fixed.
+    that holds b fixed. Terms that predict censoring only weakly bias b towards least squares on the
+    uncensored pairs, with a note or a warning.
 
     The model needs `entity`, `time`, one limit and no lags. A pair with too few censored or
     uncensored rows is skipped with a warning. Pairs times (coefficients + 3) may be at most 4,000.
@@ -90,7 +97,7 @@ def _second_step(
 ) -> ClassicalResult:
     """`contrast` combines a block's periods into one equation; `names` are its corrections'."""
     k = sample.X.shape[1]
-    estimate, unseen = _least_squares(sample, fitted, contrast)
+    estimate, inverse, unseen = _least_squares(sample, fitted, contrast)
     reported = result.coefficients(sample, estimate[:k], unseen[:k], within=len(contrast) > 1)
     known = k + np.flatnonzero(estimable(np.eye(len(unseen))[k:], unseen))
     corrections = result.Terms(
@@ -98,7 +105,27 @@ def _second_step(
     )
     free = span_of(unseen[:k].T).seen
     coef, log_sd = levels.complete(sample, result.waves_of(fitted), estimate[:k], free)
+    bias = -inverse[:k, k:] @ attenuation.shared_noise(sample, fitted, contrast)
+    _remark_on_bias(sample, reported, sample.to_user @ bias)
     return result.result_by_period(sample, fitted, reported, coef, log_sd, [*others, corrections])
+
+
+def _remark_on_bias(sample: Sample, reported: result.Terms, bias: Floats) -> None:
+    names = np.array(reported.names, dtype=object)
+    bias = bias[np.isin(sample.design.layout.coef_names, names)]
+    size = np.abs(bias) / np.sqrt(np.diag(reported.estimate.cov))
+    worst_first = np.argsort(-size)[: (size > _BIASED_ENOUGH_TO_NOTE).sum()]
+    message = (
+        f"The terms predict censoring weakly, so much of what sets {sample.method}'s corrections "
+        "apart from them is noise from the probits. Even if the model is right, that biases "
+        f"{listing(names[worst_first], 8)} towards least squares on the uncensored rows, by "
+        f"roughly {size.max():.1f} standard errors at worst, and intervals may under-cover. "
+        "Compare with bt.classical.s_tobit or bt.classical.honore."
+    )
+    if size.max() > _BIASED_ENOUGH_TO_WARN:
+        sample.caution(message, DataWarning)
+    elif len(worst_first):
+        sample.notes.append(message)
 
 
 class _Equation(NamedTuple):
@@ -121,8 +148,9 @@ def _equation(sample: Sample, fitted: FittedBlock, number: int, contrast: Floats
 
 def _least_squares(
     sample: Sample, fitted: list[FittedBlock], contrast: Floats
-) -> tuple[Estimate, Floats]:
-    """The coefficients, then the corrections'; and the directions that are not identified."""
+) -> tuple[Estimate, Floats, Floats]:
+    """The coefficients, then the corrections'; the inverse cross-products; and the directions that
+    are not identified."""
     equations = [_equation(sample, one, number, contrast) for number, one in enumerate(fitted)]
     size, n_rows = equations[-1].columns[-1] + 1, sum(len(equation.y) for equation in equations)
     gram, moments = np.zeros((size, size)), np.zeros(size)
@@ -137,7 +165,7 @@ def _least_squares(
     for one, equation in zip(fitted, equations, strict=True):
         own = _scores(one, equation, value[equation.columns], contrast)
         scores[np.ix_(one.block.units, equation.columns)] += own
-    return Estimate(value, scores @ inverse), span.unseen
+    return Estimate(value, scores @ inverse), inverse, span.unseen
 
 
 def _scores(fitted: FittedBlock, equation: _Equation, coef: Floats, contrast: Floats) -> Floats:
@@ -145,9 +173,8 @@ def _scores(fitted: FittedBlock, equation: _Equation, coef: Floats, contrast: Fl
     block, _, probit = fitted
     residual = equation.y - equation.regressors @ coef
     sensitivity = np.zeros((len(coef), len(probit.point)))
-    for period, sign in enumerate(contrast):
+    for period, change in enumerate(attenuation.correction_slopes(fitted, contrast)):
         column = len(coef) - len(contrast) + period
-        change = sign * probit.likelihood.by_row(probit.rows.hessian[period])[: block.n_seen]
         sensitivity -= coef[column] * equation.regressors.T @ change
         sensitivity[column] += residual @ change
     scores = probit.influence() @ sensitivity.T
