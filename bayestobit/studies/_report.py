@@ -51,7 +51,7 @@ class Report:
         if len(comparison):
             cells = {
                 "here": list(map(with_error, comparison["value"], comparison["mcse"])),
-                "published": comparison["published"].map("{:g}".format),
+                "published": comparison["published"].map("{:zg}".format),
                 "z": [f"{z:z.1f}{'*' if abs(z) > FLAG_BEYOND else ' '}" for z in comparison["z"]],
             }
             caption = f"Published figures. z: the gap in Monte Carlo errors, * past {FLAG_BEYOND}."

@@ -82,7 +82,7 @@ def _by_bootstrap(
     values = figures(estimate[None])[:, 0].tolist()
     resampled = [figures(rng.choice(estimate, (_AT_ONCE, n))) for _ in range(_BATCHES)]
     errors = np.hstack(resampled).std(axis=1, ddof=1)
-    errors[-1] = errors[-1] or _binomial_error(0, n)
+    errors[-1] = max(errors[-1], _binomial_error(0, n))
     return dict(zip(names, zip(values, errors.tolist(), strict=True), strict=True))
 
 
