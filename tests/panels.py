@@ -90,6 +90,19 @@ def simulate(
     return frame[rng.random(len(frame)) < keep].reset_index(drop=True)
 
 
+def visits(gaps, rho_ar, units=200, rows=5):
+    """The unit effect and the stationary error both have SD 1."""
+    rng = np.random.default_rng(0)
+    t = np.cumsum(rng.choice(gaps, (units, rows)), axis=1)
+    x, v = rng.normal(size=(2, units, rows))
+    for j in range(1, rows):
+        carry = rho_ar ** (t[:, j] - t[:, j - 1])
+        v[:, j] = carry * v[:, j - 1] + np.sqrt(1 - carry**2) * v[:, j]
+    z = (0.3 + x + rng.normal(size=(units, 1)) + v).ravel()
+    unit = np.repeat(np.arange(units), rows)
+    return pd.DataFrame({"id": unit, "t": t.ravel(), "x": x.ravel(), "z": z, "d": z > 0})
+
+
 def tobit(data=None, formula="y ~ x", **options):
     options = {"entity": "id", "time": "t", "lower": 0} | options
     return bt.PanelTobit(formula, simulate() if data is None else data, **options)

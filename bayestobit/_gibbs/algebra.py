@@ -1,8 +1,15 @@
 """Small dense products for the kernels. Plain loops vectorise well, and unlike BLAS they start
 no threads of their own and give the same bits every time."""
 
+import numpy as np
+
 from bayestobit._numerics.arrays import Floats
 from bayestobit._numerics.jit import kernel
+
+
+def zeros(length: int, *names: str) -> dict[str, Floats]:
+    """Scratch vectors, by name."""
+    return {name: np.zeros(length) for name in names}
 
 
 @kernel

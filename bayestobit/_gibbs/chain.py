@@ -8,10 +8,11 @@ import numpy as np
 from bayestobit._gibbs import serial, static
 from bayestobit._gibbs.lattice import NODES, Lattice, LatticeScratch, lattice_scratch, run_lattice
 from bayestobit._gibbs.serial_data import serial_data, serial_scratch
-from bayestobit._gibbs.state import kernel_prior, least_squares, starting_state
+from bayestobit._gibbs.state import RHO_AR, kernel_prior, least_squares, starting_state
 from bayestobit._model.layout import Layout
 from bayestobit._model.panel import Panel
 from bayestobit._model.priors import WorkingPriors
+from bayestobit._model.spacing import rough_rho
 from bayestobit._numerics.arrays import Floats
 
 
@@ -22,6 +23,7 @@ class Sweeper:
         self.panel, self.layout = panel, layout
         self.prior = kernel_prior(priors, layout)
         self.pilot = least_squares(panel)
+        self.rough_rho = rough_rho(panel, *self.prior.settings[RHO_AR]) if layout.has_ar else None
         self.is_static = not (layout.has_ar or len(panel.lag_columns) or panel.n_initial)
         self.data: Any
         self.run: Callable[..., None]
@@ -42,7 +44,13 @@ class Chain:
         self.rng = np.random.Generator(np.random.SFC64(seed))
         panel, rows = sweeper.panel, sweeper.censored_rows
         self.state = starting_state(
-            self.rng, sweeper.layout, sweeper.prior, sweeper.pilot, panel.y[rows], panel.side[rows]
+            self.rng,
+            sweeper.layout,
+            sweeper.prior,
+            sweeper.pilot,
+            sweeper.rough_rho,
+            panel.y[rows],
+            panel.side[rows],
         )
         self.work = sweeper.scratch(sweeper.data)
         self.metropolis: tuple[Lattice, LatticeScratch] | None = None

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from bayestobit._gibbs.algebra import combine, residual_squares
+from bayestobit._gibbs.algebra import combine, residual_squares, zeros
 from bayestobit._gibbs.state import (
     SIGMA_E,
     SIGMA_U,
@@ -60,7 +60,7 @@ class LatticeScratch(NamedTuple):
     first_node: Floats  # by active unit
     mean: Floats
     sd: Floats
-    index: Floats  # by censored row: the argument of Phi
+    argument: Floats  # by censored row: of Phi
     stride: Floats  # its change from node to node
     log_mass: Floats
     weights: Floats  # (2, active units, nodes): at the current point and at the proposed one
@@ -71,11 +71,11 @@ class LatticeScratch(NamedTuple):
 def lattice_scratch(data: StaticData, observed: Observed, nodes: int) -> LatticeScratch:
     units, size = observed.group_units, observed.group_size
     return LatticeScratch(
-        *np.zeros((3, len(data.size))),
-        *np.zeros((3, len(data.limit))),
-        np.zeros((2, len(data.size), nodes)),
-        Spread(np.array([size @ units, 0.0, 0.0]), units, size, np.zeros_like(size)),
-        np.zeros(2),
+        **zeros(len(data.size), "first_node", "mean", "sd"),
+        **zeros(len(data.limit), "argument", "stride", "log_mass"),
+        weights=np.zeros((2, len(data.size), nodes)),
+        spread=Spread(np.array([size @ units, 0.0, 0.0]), units, size, np.zeros_like(size)),
+        tally=np.zeros(2),
     )
 
 
@@ -204,7 +204,7 @@ def _censored_part(
     own: LatticeScratch,
     weights: Floats,
 ) -> float:
-    index, stride, log_mass, starts = own.index, own.stride, own.log_mass, data.starts
+    index, stride, log_mass, starts = own.argument, own.stride, own.log_mass, data.starts
     combine(data.X, coef, index)
     for unit in range(len(weights)):
         effect = own.mean[unit] + own.sd[unit] * own.first_node[unit]

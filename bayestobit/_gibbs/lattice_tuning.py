@@ -33,7 +33,8 @@ def tune_lattice(
     k = len(data.X)
     point = np.concatenate([start[:k], np.log(start[k:])])
     has_effects = SIGMA_U in prior.free
-    center, sd = np.zeros(len(data.size)), np.ones(len(data.size))
+    center: Floats = np.zeros(len(data.size))
+    sd: Floats = np.ones(len(data.size))
     own = lattice_scratch(data, observed, _FINE_NODES if has_effects else 1)
 
     def target(at: Floats) -> float:

@@ -4,7 +4,7 @@ from numpy.random import Generator
 
 from bayestobit._gibbs.algebra import dot
 from bayestobit._gibbs.coefficients import draw_coefficients
-from bayestobit._gibbs.covariance import draw_covariance
+from bayestobit._gibbs.covariance import draw_covariance, jump_rho
 from bayestobit._gibbs.serial_axis import step_along_axis
 from bayestobit._gibbs.serial_data import Scratch, SerialData
 from bayestobit._gibbs.serial_gls import gls_cross_products
@@ -44,6 +44,8 @@ def run_serial(
             draw_coefficients(rng, work.gram, prior, state)
             refresh_sums(data, state, work)
             draw_covariance(rng, (data.kinds, work.sums), work.spread, prior, state, adapt)
+            if data.typical_gap > 1.0:
+                jump_rho(rng, data.typical_gap, data.kinds, work.sums, work.spread, prior, state)
             if dot(state.axis, state.axis) > 0.0:
                 step_along_axis(rng, data, prior, state, work, adapt)
         record(state, prior, out[draw])

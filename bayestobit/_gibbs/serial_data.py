@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayestobit._gibbs.algebra import zeros
 from bayestobit._gibbs.whitening import (
     Kinds,
     Residuals,
@@ -12,6 +13,7 @@ from bayestobit._gibbs.whitening import (
     empty_sums,
 )
 from bayestobit._model.panel import Panel
+from bayestobit._model.spacing import typical_gap
 from bayestobit._numerics.arrays import Floats, Ints
 
 BLOCK = 256  # rows filtered at a time, so that their cross-products stay in cache
@@ -25,6 +27,7 @@ class SerialData(NamedTuple):
     censored_rows: Ints
     lag_columns: Ints
     n_initial: int
+    typical_gap: float  # 1 without AR(1) errors
     row_kind: Ints
     row_cell: Ints
     kinds: Kinds
@@ -58,6 +61,7 @@ def serial_data(panel: Panel, has_ar: bool) -> tuple[SerialData, Ints]:
         rows,
         panel.lag_columns.astype(np.int64),
         int(panel.n_initial),
+        typical_gap(panel) if has_ar else 1.0,
         row_kind,
         row_cell,
         kinds,
@@ -67,13 +71,14 @@ def serial_data(panel: Panel, has_ar: bool) -> tuple[SerialData, Ints]:
 
 def serial_scratch(data: SerialData) -> Scratch:
     (k, n), longest = data.X.shape, np.diff(data.starts).max()
+    sums, spread = empty_sums(data.kinds)
     return Scratch(
-        data.y.copy(),
-        np.zeros(n),
-        np.zeros((len(data.lag_columns), n)),
-        *np.zeros((3, n)),
-        *np.zeros((3, longest)),
-        np.zeros((k + 1, BLOCK)),
-        np.zeros((k + 1, k + 1)),
-        *empty_sums(data.kinds),
+        z=data.y.copy(),
+        lags=np.zeros((len(data.lag_columns), n)),
+        **zeros(n, "residual", "own", "previous", "loading"),
+        **zeros(longest, "innovation", "direction", "response"),
+        rows=np.zeros((k + 1, BLOCK)),
+        gram=np.zeros((k + 1, k + 1)),
+        sums=sums,
+        spread=spread,
     )

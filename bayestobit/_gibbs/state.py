@@ -110,6 +110,7 @@ def starting_state(
     layout: Layout,
     prior: Prior,
     pilot: tuple[Floats, float],
+    rough_rho: float | None,
     limits: Floats,
     sides: Floats,
 ) -> State:
@@ -122,6 +123,10 @@ def starting_state(
     if layout.has_ar:
         lower, upper = prior.settings[RHO_AR]
         covariance[RHO_AR] = lower + (upper - lower) * rng.uniform(0.4, 0.8)
+    if rough_rho is not None:
+        rho = np.sign(rough_rho) * abs(rough_rho) ** rng.uniform(0.6, 1.6)
+        covariance[RHO_AR] = rho = rho if lower < rho < upper else rough_rho
+        covariance[SIGMA_E] *= np.sqrt(1 - rho**2) if layout.has_sigma_e else 1.0
     return State(
         coef=coef + spread * rng.normal(0, 0.3 / np.sqrt(len(coef)), len(coef)),
         covariance=covariance,

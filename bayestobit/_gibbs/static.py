@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from bayestobit._gibbs.algebra import combine, dot, residual_squares
+from bayestobit._gibbs.algebra import combine, dot, residual_squares, zeros
 from bayestobit._gibbs.coefficients import draw_coefficients
 from bayestobit._gibbs.covariance import draw_covariance
 from bayestobit._gibbs.state import SIGMA_E, SIGMA_U, Prior, State, record
@@ -94,12 +94,12 @@ def static_data(panel: Panel, has_effects: bool) -> tuple[StaticData, Ints]:
 def static_scratch(data: StaticData) -> Scratch:
     totals = np.array([data.group_size @ data.group_units, 0.0, 0.0])
     return Scratch(
-        np.zeros_like(data.limit),
-        *np.zeros((3, len(data.size))),
-        data.total.copy(),
-        data.between.copy(),
-        data.total.copy(),
-        Spread(totals, data.group_units, data.group_size, np.zeros_like(data.group_size)),
+        row_mean=np.zeros_like(data.limit),
+        **zeros(len(data.size), "unit_mean", "effect", "unit_sum"),
+        total=data.total.copy(),
+        between=data.between.copy(),
+        gram=data.total.copy(),
+        spread=Spread(totals, data.group_units, data.group_size, np.zeros_like(data.group_size)),
     )
 
 

@@ -12,6 +12,7 @@ from bayestobit._errors import ModelError, suggest
 from bayestobit._model.layout import Layout
 from bayestobit._model.panel import Panel
 from bayestobit._model.scaling import Scaling
+from bayestobit._model.spacing import typical_gap
 from bayestobit._numerics.arrays import Floats
 
 
@@ -127,9 +128,14 @@ _SD_SCALE = 2.5
 _HECKMAN_SCALE = 5.0
 
 
+def _probit_widening(layout: Layout, working: Panel) -> float:
+    """A probit fixes one period's innovation; over a typical gap they add up to this SD at most."""
+    return math.sqrt(typical_gap(working)) if layout.has_ar and not layout.has_sigma_e else 1.0
+
+
 def _covariance_defaults(layout: Layout, working: Panel) -> dict[str, Distribution]:
     # Nothing in a probit's data sets a scale for sigma_u, so its prior has a heavy tail.
-    sd: Distribution = HalfStudentT(3, _SD_SCALE)
+    sd: Distribution = HalfStudentT(3, _SD_SCALE * _probit_widening(layout, working))
     heckman = _HECKMAN_SCALE
     if layout.has_sigma_e:
         # Without an intercept, the errors may have to reach the outcome's level.
@@ -215,6 +221,7 @@ def _coefficient_prior(
     k = layout.n_coef
     # Without an intercept the outcome is not centred, and the coefficients must reach its level.
     default_sd = np.full(k, _COEF_SD * max(1.0, _root_mean_square(working.y)))
+    default_sd *= _probit_widening(layout, working)
     default_sd[working.lag_columns] = _LAG_SD
     normals = {
         column: prior

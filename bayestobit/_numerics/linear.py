@@ -15,7 +15,7 @@ def triangular_factor(X: Floats) -> Floats:
     block = max(4096, 8 * X.shape[1])
     R = X[:0]
     for start in range(0, len(X), block):
-        R = np.linalg.qr(np.vstack([R, X[start : start + block]]), mode="r")
+        R = np.asarray(np.linalg.qr(np.vstack([R, X[start : start + block]]), mode="r"))
     return R * np.where(np.diag(R) < 0, -1.0, 1.0)[:, None]
 
 

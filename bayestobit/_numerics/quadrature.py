@@ -16,10 +16,11 @@ from bayestobit._numerics.normal import LOG_SQRT_2PI, log_cdf_and_slope
 
 # Binds only when the factors are thousands of times steeper than the normal density.
 _SMALLEST_STEP = 2e-4
+Row = np.uint64  # unsigned, which spares Numba the check for a negative index
 
 
 @inlined_kernel
-def _mode(a: Floats, b: Floats, first: int, stop: int, within: float) -> tuple[float, float]:
+def _mode(a: Floats, b: Floats, first: Row, stop: Row, within: float) -> tuple[float, float]:
     """A point about `within` local SDs from the integrand's peak, and the log's curvature there."""
     x, low, high, curvature = 0.0, -np.inf, np.inf, 1.0
     for _ in range(100):
@@ -175,8 +176,8 @@ def hermite(
 def _follow_peak(
     a: Floats,
     b: Floats,
-    first: int,
-    stop: int,
+    first: Row,
+    stop: Row,
     centre: float,
     spread: float,
     d_centre: float,

@@ -15,6 +15,7 @@ from bayestobit._model.priors import (
     Normal,
     Uniform,
 )
+from bayestobit._model.spacing import rough_rho
 from bayestobit._numerics.arrays import Floats
 from bayestobit._nuts.transforms import Beyond
 
@@ -56,9 +57,10 @@ def add_covariance(design: Design) -> tuple[Tensor, ...]:
     layout = design.layout
     neutral = layout.covariance(np.ones(len(layout.names)))
     values = dict(zip(layout.covariance_names, map(pt.as_tensor, neutral), strict=True))
+    starts = _starts(design)
     for name, prior in design.priors.covariance.items():
         unit = design.scaling.scale if name in ("sigma_u", "sigma_e") else 1.0
-        values[name] = _add_parameter(name, prior, unit)
+        values[name] = _add_parameter(name, prior, unit, starts.get(name))
     sigma_u, sigma_e, rho_ar, *heckman = values.values()
     if layout.has_effects:
         pm.Deterministic("rho", sigma_u**2 / (sigma_u**2 + sigma_e**2 / (1 - rho_ar**2)))
@@ -67,18 +69,29 @@ def add_covariance(design: Design) -> tuple[Tensor, ...]:
     return sigma_u, sigma_e, rho_ar, pt.stack([*theta, one]), pt.stack([*kappa, one])
 
 
-def _add_parameter(name: str, prior: Distribution, unit: float) -> Tensor:
+def _starts(design: Design) -> dict[str, float]:
+    """PyMC's own starting values serve, except for AR(1) errors across long gaps."""
+    prior = design.priors.covariance.get("rho_ar")
+    if not isinstance(prior, Uniform):
+        return {}
+    if (rho := rough_rho(design.working, prior.lower, prior.upper)) is None:
+        return {}
+    return {"rho_ar": rho, "sigma_e": 0.5 * design.scaling.scale * np.sqrt(1 - rho**2)}
+
+
+def _add_parameter(name: str, prior: Distribution, unit: float, start: float | None) -> Tensor:
     # Often kappa's posterior is flat from 0 up to an edge, which a log turns into a cliff.
     options = {"default_transform": Beyond(0.0, 0.2)} if name.endswith(":kappa") else {}
     match prior:
         case Normal(mu, sigma):
             return pm.Normal(name, mu, sigma)
         case Uniform(lower, upper):
-            return pm.Uniform(name, lower, upper)
+            return pm.Uniform(name, lower, upper, initval=start)
         case HalfNormal(sigma):
-            return pm.HalfNormal(name, sigma * unit, **options)
+            return pm.HalfNormal(name, sigma * unit, initval=start, **options)
         case HalfStudentT(nu, sigma):
-            return pm.HalfStudentT(name, nu=nu, sigma=sigma * unit, **options)
+            return pm.HalfStudentT(name, nu=nu, sigma=sigma * unit, initval=start, **options)
         case InverseGamma(shape, scale):
-            variance = pm.InverseGamma(f"{name}_squared", shape, scale * unit**2)
+            squared = None if start is None else start**2
+            variance = pm.InverseGamma(f"{name}_squared", shape, scale * unit**2, initval=squared)
             return pm.Deterministic(name, pt.sqrt(variance))

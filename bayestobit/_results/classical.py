@@ -134,7 +134,8 @@ class ClassicalResult(Result):
     def _null_values(self, terms: str | Iterable[str] | Mapping[str, float]) -> dict[str, float]:
         names = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else terms
         given = names if isinstance(names, Mapping | pd.Series) else dict.fromkeys(names, 0.0)
-        known, null = list(self.cov.index), {}
+        known = list(self.cov.index)
+        null: dict[str, float] = {}
         for name, value in given.items():
             matches = [name] if name in known else [t for t in known if _is_column(t, name)]
             if not matches:

@@ -14,15 +14,11 @@ import numpy as np
 
 from bayestobit._model.layout import Layout
 from bayestobit._model.panel import Panel
+from bayestobit._model.spacing import typical_gap
 from bayestobit._numerics.arrays import Floats, group_means
 
 SMALLEST_KAPPA = 0.01
 SIGMA_U, SIGMA_E, RHO_AR = range(3)
-
-
-def typical_gap(panel: Panel) -> float:
-    """The median number of periods between a unit's rows."""
-    return float(np.median(panel.gaps[panel.gaps > 0]))
 
 
 def starting_rho(panel: Panel) -> float:
@@ -95,7 +91,7 @@ class Coordinates:
         if layout.has_effects:
             deviation = residual - group_means(residual, panel.starts)[panel.unit]
             within = deviation @ deviation / (panel.n_rows - panel.n_units)
-            within = min(max(within, 0.02 * total), 0.8 * total)
+            within = np.clip(within, 0.02 * total, 0.8 * total)
         rho = starting_rho(panel) if layout.has_ar else 0.0
         sigma_u, sigma_e = math.sqrt(total - within), math.sqrt(within * (1 - rho**2))
         if not layout.has_sigma_e:

@@ -11,10 +11,11 @@ from bayestobit._errors import ConvergenceWarning, ModelError, listing, warn
 from bayestobit._model.layout import Layout
 from bayestobit._model.models import Model
 from bayestobit._model.panel import Panel
+from bayestobit._model.spacing import typical_gap
 from bayestobit._numerics.arrays import Bools, Floats, group_sums
 from bayestobit._results.base import Fact
 from bayestobit._results.classical import ClassicalResult, HypothesisTest
-from bayestobit.classical._coordinates import SMALLEST_KAPPA, typical_gap
+from bayestobit.classical._coordinates import SMALLEST_KAPPA
 from bayestobit.classical._maximise import Evaluation, Optimum
 
 COV_TYPES = ("oim", "opg", "cluster")
@@ -45,7 +46,7 @@ def likelihood_result(
     vector, jacobian = optimum.at.coordinates.vector(point)
     jacobian = design.scaling.matrix @ jacobian
     estimate = design.scaling.to_user(vector)
-    root = jacobian @ _covariance_root(model, optimum, cov_type, flat, at_zero)
+    root: Floats = jacobian @ _covariance_root(model, optimum, cov_type, flat, at_zero)
     root = _with_rho(layout, estimate, root)
     failures = list(_failures(optimum, jacobian, flat, separated, faded))
     problems = [*failures, *_boundaries(layout, design.panel, vector, at_zero), *problems]

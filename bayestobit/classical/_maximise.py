@@ -119,7 +119,7 @@ def climb(
         there = _search(here, step)
         if there is None:
             return here, iteration
-        far = far and decrement > 4 and iteration < 10
+        far = far and bool(decrement > 4) and iteration < 10
         if far:
             curvature = there.outer_product + ridge
         here, curvature = there, _bfgs(curvature, here, there)
@@ -133,7 +133,7 @@ def find_root(near: Optimum, scores: Likelihood, tolerance: float) -> Optimum:
     while not (converged := near.distance(here.gradient) < tolerance) and iteration < 40:
         iteration += 1
         step = _bounded(here.point, inverse @ here.gradient)
-        step /= max(1.0, np.sqrt(abs(step @ near.information @ step)))  # one SE at a time
+        step /= max(1.0, abs(float(step @ near.information @ step)) ** 0.5)  # one SE at a time
         there = here.at(here.point + step)
         if not np.isfinite(there.loglik):
             break

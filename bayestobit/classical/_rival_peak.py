@@ -3,8 +3,9 @@
 import math
 
 from bayestobit._model.panel import Panel
+from bayestobit._model.spacing import typical_gap
 from bayestobit._numerics.arrays import Floats
-from bayestobit.classical._coordinates import RHO_AR, starting_rho, typical_gap
+from bayestobit.classical._coordinates import RHO_AR, starting_rho
 from bayestobit.classical._maximise import Evaluation, Optimum, climb, maximise
 
 

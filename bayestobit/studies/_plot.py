@@ -29,7 +29,7 @@ def plot_statistic(
     }
     size = max(3.4, 7 / len(terms)), max(2.4, 1.2 + 0.2 * len(slots))
     grid = panels(None, len(terms), size)
-    entries = {}
+    entries: dict[str, object] = {}
     for axes, term in zip(grid, terms, strict=True):
         _draw_ours(axes, ours[ours["term"] == term], statistic, slots, estimators)
         _draw_theirs(axes, theirs[theirs["term"] == term], slots)

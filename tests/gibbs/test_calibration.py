@@ -45,6 +45,7 @@ class Case:
     sizes: tuple = (3, 4, 5, 3, 4)
     metropolis: bool = False
     axis: bool = False
+    longest_gap: int = 3
 
     @property
     def probit(self):
@@ -69,6 +70,7 @@ CASES = {
     "Heckman, two lags, AR(1)": Case(lags=2, heckman=2, ar=True, lower=-0.5, upper=1.5),
     "axis step": Case(lags=1, heckman=1, ar=True, sizes=(3, 4), axis=True),
     "axis step, probit": Case(lags=2, heckman=2, upper=0.0, axis=True),
+    "AR(1) across long gaps": Case(ar=True, longest_gap=12),
     "long runs": Case(lags=1, ar=True, lower=2.0, sizes=(18, 3)),
 }
 
@@ -78,7 +80,7 @@ def blank_model(case):
     starts = np.concatenate([[0], np.cumsum(case.sizes)])
     n, k = starts[-1], 2 + case.lags
     X = np.column_stack([np.ones(n), rng.normal(size=n), np.zeros((n, case.lags))])
-    periods = np.cumsum(np.ones(n, int) if case.lags else rng.integers(1, 4, n))
+    periods = np.cumsum(np.ones(n, int) if case.lags else rng.integers(1, 1 + case.longest_gap, n))
     panel = Panel(X, np.zeros(n), np.zeros(n), starts, periods, np.arange(2, k), case.heckman)
     names = tuple(f"b{j}" for j in range(k))
     layout = Layout(names, ("regressor",) * k, case.effects, not case.probit, case.ar, case.heckman)

@@ -11,6 +11,7 @@ from panels import (
     probit,
     simulate,
     tobit,
+    visits,
 )
 from scipy import special
 
@@ -116,6 +117,15 @@ def test_hard_designs_converge_with_default_settings(name):
     result = bt.sample(tobit(simulate(**design), **options), random_seed=1)
     assert result.converged
     assert ess_per_sweep(result) > least
+
+
+@pytest.mark.parametrize("method", ["gibbs", pytest.param("nuts", marks=pytest.mark.validate)])
+@pytest.mark.parametrize(("gaps", "rho_ar"), [(range(25, 40), 0.985), ([2, 2, 2, 3], -0.8)])
+def test_rho_ar_is_found_across_long_gaps(gaps, rho_ar, method):
+    model = tobit(visits(gaps, rho_ar), "z ~ x", errors="ar1")
+    row = bt.sample(model, method, random_seed=1).tidy(level=0.999).loc["rho_ar"]
+    assert row["ci_lower"] < rho_ar < row["ci_upper"]
+    assert row["std_error"] < 0.1
 
 
 def test_a_persistent_outcome_seen_long_after_its_start_converges():

@@ -1,25 +1,11 @@
 """AR(1) errors when a unit's rows are several periods apart, as visits recorded by date are."""
 
 import numpy as np
-import pandas as pd
 import pytest
-from panels import probit, tobit
+from panels import probit, tobit, visits
 
 import bayestobit as bt
 from bayestobit.classical import linear, sml
-
-
-def visits(gaps, rho_ar, units=200, rows=5):
-    """The unit effect and the stationary error both have SD 1."""
-    rng = np.random.default_rng(0)
-    t = np.cumsum(rng.choice(gaps, (units, rows)), axis=1)
-    x, v = rng.normal(size=(2, units, rows))
-    for j in range(1, rows):
-        carry = rho_ar ** (t[:, j] - t[:, j - 1])
-        v[:, j] = carry * v[:, j - 1] + np.sqrt(1 - carry**2) * v[:, j]
-    z = (0.3 + x + rng.normal(size=(units, 1)) + v).ravel()
-    unit = np.repeat(np.arange(units), rows)
-    return pd.DataFrame({"id": unit, "t": t.ravel(), "x": x.ravel(), "z": z, "d": z > 0})
 
 
 @pytest.mark.parametrize("fit, lower", [(sml, 0), (linear, -np.inf)], ids=["sml", "linear"])
