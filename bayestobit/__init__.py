@@ -4,10 +4,35 @@ The public interface is `__all__`, here and in `classical`, `datasets`, `plots` 
 """
 
 from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
 from typing import Any as _Any
 
 from bayestobit._errors import ConvergenceWarning, DataError, DataWarning, ModelError
 from bayestobit._version import __version__
+
+if TYPE_CHECKING:  # editors and type checkers cannot follow __getattr__
+    from bayestobit import classical as classical
+    from bayestobit import datasets as datasets
+    from bayestobit import plots as plots
+    from bayestobit import studies as studies
+    from bayestobit._data.reader import read_data as read_data
+    from bayestobit._likelihood.loglik import loglik as loglik
+    from bayestobit._model.models import PanelProbit as PanelProbit
+    from bayestobit._model.models import PanelTobit as PanelTobit
+    from bayestobit._model.priors import HalfNormal as HalfNormal
+    from bayestobit._model.priors import HalfStudentT as HalfStudentT
+    from bayestobit._model.priors import InverseGamma as InverseGamma
+    from bayestobit._model.priors import Normal as Normal
+    from bayestobit._model.priors import Priors as Priors
+    from bayestobit._model.priors import Uniform as Uniform
+    from bayestobit._nuts.builder import build_pymc as build_pymc
+    from bayestobit._results.agreement import compare_posteriors as compare_posteriors
+    from bayestobit._results.bayesian import BayesianResult as BayesianResult
+    from bayestobit._results.classical import ClassicalResult as ClassicalResult
+    from bayestobit._results.compare import compare as compare
+    from bayestobit._results.loo import compare_loo as compare_loo
+    from bayestobit._results.storage import load as load
+    from bayestobit._sample import sample as sample
 
 # Each name loads on first use: the engines' libraries take seconds to import.
 _HOMES = {

@@ -13,7 +13,13 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+def example_pages():
+    for page in filter(examples, PAGES):
+        slow = page.name == "pymc.md"  # it compiles two PyMC models
+        yield pytest.param(page, id=page.name, marks=[pytest.mark.validate] * slow)
+
+
+@pytest.mark.parametrize("page", list(example_pages()))
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}

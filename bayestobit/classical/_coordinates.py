@@ -87,7 +87,7 @@ class Coordinates:
             X[:, column] += np.roll(z, lag) * panel.has_lag(lag)
         coef = np.linalg.solve(X.T @ X + 1e-8 * np.eye(X.shape[1]), X.T @ z)
         residual = z - X @ coef
-        total = within = max(residual @ residual / panel.n_rows, 1e-12)
+        total = within = float(max(residual @ residual / panel.n_rows, 1e-12))
         if layout.has_effects:
             deviation = residual - group_means(residual, panel.starts)[panel.unit]
             within = deviation @ deviation / (panel.n_rows - panel.n_units)
