@@ -76,6 +76,20 @@ def check_choice(option: str, value: object, valid: Collection[str]) -> None:
         raise ModelError(f"{option}={value!r} is not valid. {suggest(value, valid)}")
 
 
+def check_variable(name: str, valid: Collection[str]) -> None:
+    if name not in valid:
+        raise ModelError(f"{name!r} is not a variable of the formula. {suggest(name, valid)}")
+
+
+def no_such_column(name: str, available: Iterable[object]) -> DataError:
+    return DataError(f"The data have no column {name!r}. {suggest(name, available)}")
+
+
+def one_or_many(value: Any) -> list[Any]:
+    """An argument that is one name or several, as a list whose items are yet to be checked."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
 def check_count(option: str, value: Any, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ModelError(f"{option} must be a whole number of at least {least}, not {value!r}.")

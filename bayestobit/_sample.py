@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayestobit._errors import ModelError, check_choice, check_count, suggest
+from bayestobit._errors import ModelError, check_choice, check_count, one_or_many, suggest
 from bayestobit._model.models import Model, require_model
 from bayestobit._numerics.jit import available_cores
 from bayestobit._results.bayesian import BayesianResult
@@ -47,7 +47,8 @@ def sample(
     keep
         `"effects"` and `"latent"` store the draws of the unit effects and of the censored rows.
     target_accept, nuts_sampler, latents
-        For NUTS only: passed to `pm.sample` and to `build_pymc`.
+        For NUTS only: its target acceptance rate, its implementation (`"nutpie"` by default),
+        and the form of the model, as in `build_pymc`.
 
     An interrupt returns the draws made so far, with a warning.
 
@@ -88,7 +89,7 @@ def sample(
 
 
 def _checked_keep(model: Model, keep: str | Iterable[str]) -> frozenset[str]:
-    names = list(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else [keep]
+    names = one_or_many(keep)
     for name in names:
         check_choice("keep", name, ("effects", "latent"))
     if "effects" in names and model.effects == "none":

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayestobit._errors import DataError, suggest
+from bayestobit._errors import DataError, no_such_column
 
 
 def to_pandas(data: Any) -> pd.DataFrame:
@@ -42,7 +42,7 @@ def select(data: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     columns, available = {}, column_names(data)
     for name in dict.fromkeys(names):
         if name not in available:
-            raise DataError(f"The data have no column {name!r}. {suggest(name, available)}")
+            raise no_such_column(name, available)
         if available.count(name) > 1:
             raise DataError(f"The data have several columns called {name!r}. Rename all but one.")
         values = data[name] if name in data.columns else data.index.get_level_values(name)

@@ -60,6 +60,7 @@ def build_design(data: pd.DataFrame, options: Options) -> Design:
         n_past_limit=int(censoring.past_limit.sum()),
         units=rows.units,
         calendar=rows.calendar,
+        ticks=rows.ticks,
         waves=waves,
         wave_labels=wave_labels,
         encoder=right.encoder,

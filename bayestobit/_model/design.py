@@ -33,6 +33,7 @@ class Design:
     n_past_limit: int  # outcomes beyond their limit, not merely at it
     units: pd.Index  # each unit's label; without `entity` every row is a unit
     calendar: Calendar | None  # None without `time`
+    ticks: Ints  # each row's time on that calendar
     waves: Ints  # each row's time, as a rank among the distinct times
     wave_labels: tuple[str, ...]  # those times as text; empty without `time`
     encoder: Encoder  # the formula's right side, for new rows

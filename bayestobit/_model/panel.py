@@ -77,3 +77,10 @@ class Panel:
     def has_lag(self, lag: int) -> Bools:
         """The rows whose equation holds `z[r - lag]`."""
         return self.position >= max(lag, self.n_initial)
+
+    def with_lags(self, z: Floats) -> Floats:
+        """X with the latent lags' columns filled from `z`. Without such lags it is X itself."""
+        X = self.X.copy() if len(self.lag_columns) else self.X
+        for lag, column in enumerate(self.lag_columns, start=1):
+            X[:, column] += np.roll(z, lag) * self.has_lag(lag)
+        return X

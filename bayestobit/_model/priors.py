@@ -153,10 +153,8 @@ def _covariance_defaults(layout: Layout, working: Panel) -> dict[str, Distributi
 
 def _initial_spread(working: Panel) -> float:
     """How far Heckman's residuals exceed the later ones, as they do for a persistent outcome."""
-    X = working.X.copy()
-    for lag, column in enumerate(working.lag_columns, start=1):
-        X[:, column] += np.roll(working.y, lag) * working.has_lag(lag)
-    residuals, first = _residuals(working, X), working.position < working.n_initial
+    residuals = _residuals(working, working.with_lags(working.y))
+    first = working.position < working.n_initial
     return _root_mean_square(residuals[first]) / max(_root_mean_square(residuals[~first]), 1e-8)
 
 

@@ -32,7 +32,7 @@ def fit_pilot(design: Design) -> Pilot:
     panel, priors, layout = design.working, design.priors, design.layout
     unit, precision = panel.unit, priors.coef_precision
     weight, value = np.ones(panel.n_rows), panel.y + 0.8 * panel.side
-    X = _with_lags(panel, value)
+    X = panel.with_lags(value)
     var_u, var_e = 0.5 * layout.has_effects, 0.5 if layout.has_sigma_e else 1.0
     for _ in range(_STEPS):
         w = weight / var_e
@@ -61,13 +61,6 @@ def fit_pilot(design: Design) -> Pilot:
         if layout.has_sigma_e:
             var_e = max(var_e + var_e**2 * float(np.mean(score**2 - curvature)), _MIN_VARIANCE)
     return Pilot(weight, value, float(np.sqrt(var_e)), information)
-
-
-def _with_lags(panel: Panel, latent: Floats) -> Floats:
-    X = panel.X.copy()
-    for lag, column in enumerate(panel.lag_columns, start=1):
-        X[:, column] += np.roll(latent, lag) * panel.has_lag(lag)
-    return X
 
 
 def _row_derivatives(panel: Panel, mean: Floats, sd: Floats) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayestobit._errors import DataWarning, ModelError, check_choice, suggest, warn
+from bayestobit._errors import DataWarning, ModelError, check_choice, check_variable, warn
 from bayestobit._numerics.arrays import Floats
 from bayestobit._prediction.blocks import map_blocks
 from bayestobit._prediction.fit import Fit, Request, table
@@ -83,8 +83,7 @@ def _variables(base: Scenario, wanted: str | Iterable[str] | None, with_lags: bo
     valid = [*base.values.columns, *(base.lag_names if with_lags else ())]
     names = valid if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
     for name in names:
-        if name not in valid:
-            raise ModelError(f"{name!r} is not a variable of the formula. {suggest(name, valid)}")
+        check_variable(name, valid)
     return names
 
 

@@ -75,8 +75,10 @@ def _check_periods(model: Model, rows: NewRows) -> None:
             "initial condition needs a unit's first outcomes, which a forecast never reads. Use "
             "predict() on rows that include them, or initial='heckman'."
         )
-    last = panel.periods[panel.starts[np.where(fitted, rows.unit, 0) + 1] - 1]
-    if (early := fitted & (rows.periods <= last)).any():
+    last_row = panel.starts[np.where(fitted, rows.unit, 0) + 1] - 1
+    last = panel.periods[last_row]
+    # In ticks, since a static model takes times that fall between its periods.
+    if (early := fitted & (rows.ticks <= model._design.ticks[last_row])).any():
         raise DataError(
             f"Rows {listing(labels[early])} are not later than their unit's last fitted period. "
             "For those, use predict(conditional=True)."

@@ -34,6 +34,7 @@ class NewRows:
     frame: pd.DataFrame
     origin: Ints  # positions in the caller's table
     unit: Ints  # the design's number, or from `n_units` up for a new unit
+    ticks: Ints
     periods: Ints
     waves: Ints  # -1 for a time that was not fitted
     regressors: Floats
@@ -65,10 +66,11 @@ def read_rows(model: Model, frame: pd.DataFrame, needs: Needs) -> NewRows:
     unit: Ints = design.panel.n_units + located
     if entity is not None:
         unit = _unit_numbers(design, keys[entity])[located]
+    ticks: Ints = np.zeros_like(located)
     periods: Ints = np.zeros_like(located)
     waves: Ints = np.zeros_like(located)
     if time is not None and len(located):
-        periods, waves = _place_in_time(model, keys[time].iloc[located], unit)
+        ticks, periods, waves = _place_in_time(model, keys[time].iloc[located], unit)
     order = np.lexsort((periods, unit))
     frame = frame.iloc[located[order]]
     unit, periods, waves = unit[order], periods[order], waves[order]
@@ -76,7 +78,7 @@ def read_rows(model: Model, frame: pd.DataFrame, needs: Needs) -> NewRows:
     regressors, complete = _regressors(model, frame, unit, periods)
     lower, upper = _limits(model, frame, needs.limits or needs.outcomes)
     outcome = _outcome(model, frame, lower, upper) if needs.outcomes else np.nan * periods
-    placed = located[order], unit, periods, waves
+    placed = located[order], unit, ticks[order], periods, waves
     return NewRows(frame, *placed, regressors, complete, outcome, lower, upper)
 
 
@@ -134,11 +136,10 @@ def _unit_numbers(design: Design, ids: pd.Series) -> Ints:
     return np.where(numbers < 0, design.panel.n_units + ids.cat.codes.to_numpy(np.int64), numbers)
 
 
-def _place_in_time(model: Model, times: pd.Series, unit: Ints) -> tuple[Ints, Ints]:
+def _place_in_time(model: Model, times: pd.Series, unit: Ints) -> tuple[Ints, Ints, Ints]:
     design, calendar = model._design, model._design.calendar
     assert calendar is not None
-    ticks = calendar.ticks(times)
-    fitted = calendar.ticks(as_times(design.frame[times.name]).iloc[design.rows])
+    ticks, fitted = calendar.ticks(times), design.ticks
     if model._options.needs_order:
         all_ticks = pd.Series(np.concatenate([fitted, ticks]))
         first = all_ticks.groupby(np.concatenate([design.panel.unit, unit])).transform("first")
@@ -147,7 +148,7 @@ def _place_in_time(model: Model, times: pd.Series, unit: Ints) -> tuple[Ints, In
                 f"Column {times.name!r} has {listing(times[between].unique())}, which fall "
                 f"between the model's periods: one period is {calendar.describe_step()}."
             )
-    return calendar.periods(ticks), pd.Index(np.unique(fitted)).get_indexer(ticks)
+    return ticks, calendar.periods(ticks), pd.Index(np.unique(fitted)).get_indexer(ticks)
 
 
 def _limits(model: Model, frame: pd.DataFrame, needed: bool) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayestobit._data.formula import require_finite
-from bayestobit._errors import DataWarning, ModelError, suggest, warn
+from bayestobit._errors import DataWarning, ModelError, check_variable, warn
 from bayestobit._model.design import Design
 from bayestobit._numerics.arrays import Bools, Floats
 from bayestobit._prediction.newdata import require_rowwise
@@ -79,8 +79,7 @@ class Scenario:
     def _check_setting(self, name: str, value: Any) -> None:
         if name in self.lag_names and len(self.design.panel.lag_columns):
             raise ModelError(f"{name!r} is a latent lag: it is averaged over, and cannot be set.")
-        if name not in (valid := [*self.values.columns, *self.lag_names]):
-            raise ModelError(f"{name!r} is not a variable of the formula. {suggest(name, valid)}")
+        check_variable(name, [*self.values.columns, *self.lag_names])
         is_number = isinstance(value, numbers.Real | np.bool_) and np.isfinite(float(value))
         if not (is_number or (name in self.design.encoder.categories and pd.notna(value) is True)):
             raise ModelError(f"{name!r} cannot be set to {value!r}. Give a finite number or level.")

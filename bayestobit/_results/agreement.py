@@ -7,9 +7,9 @@ from bayestobit._errors import ConvergenceWarning, ModelError, listing, warn
 from bayestobit._numerics.arrays import Floats
 from bayestobit._results import arviz_compat
 from bayestobit._results.bayesian import BayesianResult
+from bayestobit._results.diagnostics import MIN_DRAWS
 
 MAX_Z = 4.0
-_MIN_DRAWS = 8
 
 
 def compare_posteriors(a: BayesianResult, b: BayesianResult) -> pd.DataFrame:
@@ -54,7 +54,7 @@ def _check_result(name: str, result: object) -> None:
             f"compare_posteriors needs two results of bt.sample, but {name} is a "
             f"{type(result).__name__}. To lay any estimates side by side, use bt.compare."
         )
-    if result._draws.shape[1] < _MIN_DRAWS:
+    if result._draws.shape[1] < MIN_DRAWS:
         raise ModelError(f"Result {name} has too few draws for a Monte Carlo error. Raise draws=.")
     if not result.converged:
         warn(

@@ -37,11 +37,11 @@ class Result(ABC):
     def summary(self, level: float = 0.95) -> Summary:
         """The model, the rows, the table and any warning, as text or HTML."""
         return Summary(
-            title=f"{type(self.model).__name__} fitted by {self.method}",
-            facts=self.model._describe() | self._facts(),
-            table=self.tidy(level),
-            level=level,
-            notes=(*self.model._design.notes, *self.notes),
+            _title=f"{type(self.model).__name__} fitted by {self.method}",
+            _facts=self.model._describe() | self._facts(),
+            _table=self.tidy(level),
+            _level=level,
+            _notes=(*self.model._design.notes, *self.notes),
         )
 
     def predict(

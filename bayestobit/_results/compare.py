@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from bayestobit._errors import ModelError, check_count, check_level, listing, suggest
+from bayestobit._errors import ModelError, check_count, check_level, listing, one_or_many, suggest
+from bayestobit._prediction.fit import COLUMNS
 from bayestobit._results.base import Result
 from bayestobit._results.bayesian import BayesianResult
 from bayestobit._results.caveats import caveats, joined
@@ -18,7 +19,7 @@ from bayestobit._results.summary import format_fact, format_number
 
 Results = Mapping[str, Result] | Iterable[Result] | Result
 
-_STATISTICS = ["estimate", "std_error", "ci_lower", "ci_upper"]
+_STATISTICS = list(COLUMNS)
 _NOT_IDENTIFIED = "n.i."
 _ROLES = ("regressor", "lag", "effect", "initial", "heckman", "auxiliary", "covariance", "derived")
 
@@ -189,9 +190,7 @@ def choose_terms(results: Mapping[str, Result], wanted: str | Iterable[str] | No
     ranks = {x: _ROLES.index(roles.get(x, "auxiliary")) for x in (*roles, *reported) if x in shown}
     if wanted is None:
         return sorted(ranks, key=ranks.__getitem__)
-    terms = (
-        list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-    )
+    terms = one_or_many(wanted)
     for term in terms:
         if not isinstance(term, str) or term not in ranks:
             raise ModelError(f"No result has a term {term!r}. {suggest(term, ranks)}")

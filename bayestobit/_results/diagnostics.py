@@ -11,12 +11,12 @@ from bayestobit._results import arviz_compat
 
 MAX_RHAT = 1.01
 MIN_ESS_PER_CHAIN = 100
-_MIN_DRAWS = 8  # ArviZ needs four in each half of a chain
+MIN_DRAWS = 8  # ArviZ needs four in each half of a chain
 
 
 def diagnose(draws: Floats, terms: Sequence[str]) -> pd.DataFrame:
     table = pd.DataFrame(np.nan, pd.Index(terms, name="term"), ["ess_bulk", "ess_tail", "r_hat"])
-    if (half := draws.shape[1] // 2) >= _MIN_DRAWS // 2 and np.isfinite(draws).all():
+    if (half := draws.shape[1] // 2) >= MIN_DRAWS // 2 and np.isfinite(draws).all():
         # ArviZ takes a series that spans less than 1e-15 for a constant, whatever its units.
         draws = (draws - draws.mean(axis=(0, 1))) / np.maximum(draws.std(axis=(0, 1)), 1e-300)
         table["ess_bulk"] = arviz_compat.ess(draws, "bulk")
@@ -30,7 +30,7 @@ def convergence_problems(draws: Floats, table: pd.DataFrame, remedy: str) -> Ite
     if not np.isfinite(draws).all():
         yield "Some draws are not finite, so the results are unusable. Check the priors and data."
         return
-    if draws.shape[1] < _MIN_DRAWS:
+    if draws.shape[1] < MIN_DRAWS:
         yield f"{draws.shape[1]} draws a chain are too few to judge convergence. Raise draws=."
         return
     if (stuck := (np.ptp(draws, axis=1) == 0).any(axis=0)).any():

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayestobit._errors import check_choice
+from bayestobit._errors import check_choice, one_or_many
 from bayestobit._model.design import Design
 from bayestobit._numerics.arrays import Floats
 from bayestobit._prediction.fit import Request
@@ -54,9 +54,7 @@ def further_groups(
     request: Request,
 ) -> dict[str, "xr.Dataset"]:
     """The `fitted` groups and the `wanted` ones, all on the same draws."""
-    names = (
-        list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-    )
+    names = one_or_many(wanted)
     for name in names:
         check_choice("groups", name, _FURTHER)
     chains, total = draws.shape[:2]

@@ -40,37 +40,42 @@ def _format_cell(column: str, value: float) -> str:
 class Summary:
     """Prints as text, and shows as HTML in a notebook."""
 
-    title: str
-    facts: Mapping[str, object]
-    table: pd.DataFrame
-    level: float
-    notes: tuple[str, ...]
+    _title: str
+    _facts: Mapping[str, object]
+    _table: pd.DataFrame
+    _level: float
+    _notes: tuple[str, ...]
 
     def to_html(self) -> str:
         """The summary as an HTML fragment."""
-        title = f"<p><strong>{as_html(self.title)}</strong></p>"
-        parts = [title, facts_html(self._facts()), self._grid().html(), notes_html(self._notes())]
+        title = f"<p><strong>{as_html(self._title)}</strong></p>"
+        parts = [
+            title,
+            facts_html(self._fact_rows()),
+            self._grid().html(),
+            notes_html(self._footnotes()),
+        ]
         return f"<div>{''.join(parts)}</div>"
 
     def _repr_html_(self) -> str:
         return self.to_html()
 
     def __repr__(self) -> str:
-        parts = [facts_text(self._facts()), self._grid().text(), notes_text(self._notes())]
-        return "\n\n".join(filter(None, [printable(self.title), *parts]))
+        parts = [facts_text(self._fact_rows()), self._grid().text(), notes_text(self._footnotes())]
+        return "\n\n".join(filter(None, [printable(self._title), *parts]))
 
-    def _facts(self) -> list[tuple[str, str]]:
-        return [(name, format_fact(fact)) for name, fact in self.facts.items()]
+    def _fact_rows(self) -> list[tuple[str, str]]:
+        return [(name, format_fact(fact)) for name, fact in self._facts.items()]
 
-    def _notes(self) -> list[str]:
-        return [f"Note: {note}" for note in self.notes]
+    def _footnotes(self) -> list[str]:
+        return [f"Note: {note}" for note in self._notes]
 
     def _grid(self) -> Grid:
-        tail = 50 * (1 - self.level)
+        tail = 50 * (1 - self._level)
         bounds = {"ci_lower": f"{tail:g}%", "ci_upper": f"{100 - tail:g}%"}
-        columns = list(self.table.columns)
+        columns = list(self._table.columns)
         rows = [
             [str(term), *map(_format_cell, columns, values)]
-            for term, *values in self.table.itertuples()
+            for term, *values in self._table.itertuples()
         ]
         return Grid(["", *(bounds.get(column, column) for column in columns)], [rows])

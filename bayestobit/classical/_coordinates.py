@@ -82,15 +82,13 @@ class Coordinates:
         layout, z = self.layout, panel.y
         if censoring:  # close to the mean of a standard normal beyond the limit
             z = z + panel.side * (np.sqrt(z * z + 2.5) - panel.side * z) / 2
-        X = panel.X.copy() if len(panel.lag_columns) else panel.X
-        for lag, column in enumerate(panel.lag_columns, start=1):
-            X[:, column] += np.roll(z, lag) * panel.has_lag(lag)
+        X = panel.with_lags(z)
         coef = np.linalg.solve(X.T @ X + 1e-8 * np.eye(X.shape[1]), X.T @ z)
         residual = z - X @ coef
-        total = within = float(max(residual @ residual / panel.n_rows, 1e-12))
+        total = within = max(float(residual @ residual) / panel.n_rows, 1e-12)
         if layout.has_effects:
             deviation = residual - group_means(residual, panel.starts)[panel.unit]
-            within = deviation @ deviation / (panel.n_rows - panel.n_units)
+            within = float(deviation @ deviation) / (panel.n_rows - panel.n_units)
             within = np.clip(within, 0.02 * total, 0.8 * total)
         rho = starting_rho(panel) if layout.has_ar else 0.0
         sigma_u, sigma_e = math.sqrt(total - within), math.sqrt(within * (1 - rho**2))

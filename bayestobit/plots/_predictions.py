@@ -9,7 +9,7 @@ import pandas as pd
 from bayestobit._data.frame import select
 from bayestobit._data.limits import row_limits
 from bayestobit._data.periods import Calendar, time_label
-from bayestobit._errors import DataError, ModelError, check_level, listing, suggest
+from bayestobit._errors import DataError, ModelError, check_level, check_variable, listing
 from bayestobit._model.design import Design
 from bayestobit._model.models import Model
 from bayestobit._numerics.arrays import Floats
@@ -66,10 +66,7 @@ def effect_curve(
 
 
 def _fitted_values(design: Design, variable: str) -> pd.Series:
-    if variable not in (valid := design.encoder.variables):
-        raise ModelError(
-            f"{variable!r} is not a variable of the formula. {suggest(variable, valid)}"
-        )
+    check_variable(variable, design.encoder.variables)
     return design.encoder.clean(design.frame.iloc[design.rows])[variable]
 
 

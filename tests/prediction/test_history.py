@@ -176,6 +176,21 @@ def test_a_new_units_forecast_is_the_population_average():
     assert (gap.abs() < 4 * forecast["std_error"] / np.sqrt(DRAWS)).all()
 
 
+def test_a_static_forecast_takes_a_time_between_two_periods():
+    data = panels.simulate()
+    fit = result_at(panels.tobit(data.assign(t=2 * data.t)))
+    last = 2 * data.t.max()
+
+    def forecast(time):
+        return fit.forecast(pd.DataFrame({"id": [0], "t": time, "x": 0.5}), draws=50)
+
+    assert forecast(last + 1).notna().all(axis=None)
+    assert forecast(last + 1).equals(forecast(last + 2))
+    for time in (last - 1, last):
+        with pytest.raises(bt.DataError, match="not later than"):
+            forecast(time)
+
+
 def test_forecasts_that_cannot_be_made():
     fit = result_at(panels.tobit(lags=1, lagged="observed"))
     future = pd.DataFrame({"id": 0, "t": [6, 7, 8], "x": [0.0, np.nan, 0.0]})

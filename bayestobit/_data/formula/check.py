@@ -8,7 +8,7 @@ from typing import Any
 
 from bayestobit._data.formula import vocabulary as allowed
 from bayestobit._data.formula.parse import Side, column_name
-from bayestobit._errors import DataError, ModelError, suggest
+from bayestobit._errors import ModelError, no_such_column
 
 
 class Use(Flag):
@@ -71,7 +71,7 @@ class _Checker:
         if name in self.columns:
             self.found[name] = self.found.get(name, use) | use
         elif use is Use.BARE or not (name in self.context or name in allowed.CONSTANTS):
-            raise DataError(f"The data have no column {name!r}. {suggest(name, self.columns)}")
+            raise no_such_column(name, self.columns)
 
     def call(self, function: str, node: ast.Call) -> None:
         for keyword in node.keywords:

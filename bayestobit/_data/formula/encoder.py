@@ -20,7 +20,7 @@ from bayestobit._data.formula.check import Use, Variables
 from bayestobit._data.formula.evaluate import Categories, Evaluator, recode
 from bayestobit._data.formula.parse import Side
 from bayestobit._data.size import LARGEST_VALUE, check_size
-from bayestobit._errors import DataError, ModelError, listing, suggest
+from bayestobit._errors import DataError, ModelError, listing, no_such_column
 from bayestobit._numerics.arrays import Floats, Ints
 
 _BLOCK_ROWS = 50_000
@@ -70,7 +70,7 @@ class Encoder:
 
     def _clean_column(self, frame: pd.DataFrame, name: str) -> pd.Series:
         if name not in frame:
-            raise DataError(f"The data have no column {name!r}. {suggest(name, frame.columns)}")
+            raise no_such_column(name, frame.columns)
         if name not in self.categories:
             return as_numbers(frame[name])
         values = as_numbers(frame[name]) if name in self.quantities else frame[name]
