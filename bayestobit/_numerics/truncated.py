@@ -4,10 +4,10 @@ import math
 
 from numpy.random import Generator
 
-from bayestobit._numerics.jit import kernel
+from bayestobit._numerics.jit import inlined_kernel
 
 
-@kernel
+@inlined_kernel
 def draw_above(rng: Generator, bound: float) -> float:
     """A standard normal, given that it exceeds `bound`."""
     if bound < 0.0:
@@ -29,7 +29,7 @@ def draw_above(rng: Generator, bound: float) -> float:
             return x
 
 
-@kernel
+@inlined_kernel
 def draw_between(rng: Generator, low: float, high: float) -> float:
     """A standard normal, given that it lies in [low, high]. Either end may be infinite."""
     if not low < high:
