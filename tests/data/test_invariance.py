@@ -31,7 +31,9 @@ each_estimator = pytest.mark.parametrize(
 seeded = settings(
     max_examples=3, derandomize=True, database=None, deadline=None, phases=[Phase.generate]
 )
-pytestmark = pytest.mark.filterwarnings("ignore:.*many periods for its units")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*many periods for its units", "ignore:The terms predict censoring weakly"
+)
 seeds = st.integers(0, 2**32)
 
 
