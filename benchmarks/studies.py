@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import bayestobit as bt
+from bayestobit._errors import muted_warnings
 from bayestobit._numerics.jit import available_cores
 from benchmarks.harness import report
 
@@ -14,7 +15,8 @@ SECONDS = 40  # of work for one worker: two pay a few seconds to start, and that
 
 def rate(study: bt.studies.Study, replications: int, **where: Any) -> float:
     start = time.perf_counter()
-    result = bt.studies.run(study, replications=replications, progressbar=False, **where)
+    with muted_warnings():  # the odd short chain misses its R-hat limit
+        result = bt.studies.run(study, replications=replications, progressbar=False, **where)
     elapsed = time.perf_counter() - start
     assert not result.counts["failed"].any()
     return replications / elapsed
