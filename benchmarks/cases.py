@@ -1,7 +1,7 @@
 """The models that the sampler benchmarks fit."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,16 @@ import bayestobit as bt
 
 NLSWORK = "ln_wage ~ union + age + grade + not_smsa + south + south:I(year - 70) + occ_code"
 RAND = "log1p(meddol) ~ logc + idp + xage + female + child + disea + linc"
+_load = cache(bt.datasets.load)  # reading a file is on no sampler's clock
 
 
 def nlswork() -> bt.PanelTobit:
-    data = bt.datasets.load("nlswork")
+    data = _load("nlswork")
     return bt.PanelTobit(NLSWORK, data, entity="idcode", time="year", upper=1.9)
 
 
 def rand() -> bt.PanelTobit:
-    return bt.PanelTobit(RAND, bt.datasets.load("randhie"), entity="zper", time="year", lower=0)
+    return bt.PanelTobit(RAND, _load("randhie"), entity="zper", time="year", lower=0)
 
 
 def simulated(

@@ -23,6 +23,7 @@ from benchmarks.harness import report
 from benchmarks.peers import jags_peer, pymc_peer
 
 PEERS = {"PyMC by hand": pymc_peer, "JAGS": jags_peer}
+# On nlswork; half as long on the other cases.
 LENGTHS = {"PyMC by hand": {"tune": 1000, "draws": 1000}, "JAGS": {"tune": 300, "draws": 2000}}
 TARGETS = {"PyMC by hand": "700", "JAGS": "100"}
 
@@ -40,9 +41,10 @@ def peer(case: str, sampler: str) -> dict[str, float]:
     panel = model._design.panel
     X = np.delete(panel.X, panel.lag_columns, axis=1)
     kind = "ar1" if model.errors == "ar1" else "lag" if model.lags else "static"
+    lengths = {key: n if case == "nlswork" else n // 2 for key, n in LENGTHS[sampler].items()}
     start = time.perf_counter()
     draws = PEERS[sampler].fit(
-        X, panel.y, panel.unit, model.lower, model.upper, kind=kind, chains=2, **LENGTHS[sampler]
+        X, panel.y, panel.unit, model.lower, model.upper, kind=kind, chains=2, **lengths
     )
     seconds = time.perf_counter() - start
     table = diagnose(draws, [str(j) for j in range(draws.shape[2])])

@@ -12,8 +12,8 @@ from bayestobit._gibbs.state import SIGMA_E, SIGMA_U, Prior, State, record
 from bayestobit._gibbs.whitening import Spread, shrinkage
 from bayestobit._model.panel import Panel
 from bayestobit._numerics.arrays import Floats, Ints, group_sums, offsets
-from bayestobit._numerics.jit import kernel
-from bayestobit._numerics.truncated import draw_above, draw_between
+from bayestobit._numerics.jit import borrowing_kernel, kernel
+from bayestobit._numerics.truncated import draw_all_above, draw_between
 
 
 class StaticData(NamedTuple):
@@ -35,7 +35,9 @@ class StaticData(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    row_mean: Floats  # x'b by censored row
+    row_mean: Floats  # by censored row
+    bound: Floats
+    pending: Ints
     unit_mean: Floats  # its sum over all rows, by active unit
     effect: Floats
     unit_sum: Floats  # of z
@@ -94,7 +96,8 @@ def static_data(panel: Panel, has_effects: bool) -> tuple[StaticData, Ints]:
 def static_scratch(data: StaticData) -> Scratch:
     totals = np.array([data.group_size @ data.group_units, 0.0, 0.0])
     return Scratch(
-        row_mean=np.zeros_like(data.limit),
+        **zeros(len(data.limit), "row_mean", "bound"),
+        pending=np.zeros(len(data.limit), dtype=np.uint32),
         **zeros(len(data.size), "unit_mean", "effect", "unit_sum"),
         total=data.total.copy(),
         between=data.between.copy(),
@@ -131,32 +134,37 @@ def draw_given_effects(
     draw_parameters(rng, data, prior, state, work, adapt)
 
 
-@kernel
+@borrowing_kernel
 def draw_effects(rng: Generator, data: StaticData, state: State, work: Scratch) -> None:
     """a_i given z, for the active units: nothing conditions on the others'."""
     sigma_u, sigma_e = state.covariance[SIGMA_U], state.covariance[SIGMA_E]
     combine(data.unit_X, state.coef, work.unit_mean)
+    _sum_by_unit(data, state, work)
     for group in range(len(data.group_size)):
         pull = shrinkage(sigma_u, sigma_e, data.group_size[group])
         sd = sigma_e * np.sqrt(pull)
         for unit in range(data.group_starts[group], data.group_starts[group + 1]):
-            residual = _unit_sum(data, state, unit) - work.unit_mean[unit]
+            residual = work.unit_sum[unit] - work.unit_mean[unit]
             work.effect[unit] = pull * residual + sd * rng.standard_normal()
 
 
-@kernel
+@borrowing_kernel
 def draw_latents(rng: Generator, data: StaticData, state: State, work: Scratch) -> None:
     """Each censored z, given a_i."""
     sigma = state.covariance[SIGMA_E]
     combine(data.X, state.coef, work.row_mean)
+    z, mean, bound, side, limit = state.latent, work.row_mean, work.bound, data.side, data.limit
     for unit in range(len(data.size)):
-        for r in range(data.starts[unit], data.starts[unit + 1]):
-            mean, side = work.row_mean[r] + work.effect[unit], data.side[r]
-            bound = side * (data.limit[r] - mean) / sigma
-            state.latent[r] = mean + side * sigma * draw_above(rng, bound)
+        for r in range(np.uint64(data.starts[unit]), np.uint64(data.starts[unit + 1])):
+            mean[r] += work.effect[unit]
+    for r in range(len(z)):
+        bound[r] = side[r] * (limit[r] - mean[r]) / sigma
+    draw_all_above(rng, bound, work.pending, z)
+    for r in range(len(z)):
+        z[r] = mean[r] + side[r] * sigma * z[r]
 
 
-@kernel
+@borrowing_kernel
 def shift_censored_units(rng: Generator, data: StaticData, state: State, work: Scratch) -> None:
     """Move a_i and all z together where no row is observed; apart, each pins the other."""
     sigma_u, z = state.covariance[SIGMA_U], state.latent
@@ -199,11 +207,10 @@ def draw_parameters(
     draw_covariance(rng, None, work.spread, prior, state, adapt)
 
 
-@kernel
+@borrowing_kernel
 def _complete_cross_products(data: StaticData, state: State, work: Scratch) -> None:
     k, z = len(state.coef), state.latent
-    for unit in range(len(data.size)):
-        work.unit_sum[unit] = _unit_sum(data, state, unit)
+    _sum_by_unit(data, state, work)
     for j in range(k + 1):
         work.total[k, j] = data.total[k, j] + dot(data.X[j] if j < k else z, z)
         column = data.unit_X[j] if j < k else work.unit_sum
@@ -213,9 +220,12 @@ def _complete_cross_products(data: StaticData, state: State, work: Scratch) -> N
             work.between[group, k, j] = data.between[group, k, j] + active
 
 
-@kernel
-def _unit_sum(data: StaticData, state: State, unit: int) -> float:
-    total = data.observed_sum[unit]
-    for r in range(data.starts[unit], data.starts[unit + 1]):
-        total += state.latent[r]
-    return total
+@borrowing_kernel
+def _sum_by_unit(data: StaticData, state: State, work: Scratch) -> None:
+    starts, z, r = data.starts, state.latent, np.uint64(0)
+    for unit in range(len(data.size)):
+        total, end = data.observed_sum[unit], np.uint64(starts[unit + 1])
+        while r < end:  # unsigned and not a range: these few rows are faster not vectorised
+            total += z[r]
+            r += np.uint64(1)
+        work.unit_sum[unit] = total

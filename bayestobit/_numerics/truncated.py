@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
 from numpy.random import Generator
 
-from bayestobit._numerics.jit import inlined_kernel
+from bayestobit._numerics.arrays import Floats, Ints
+from bayestobit._numerics.jit import borrowing_kernel, inlined_kernel
 
 
 @inlined_kernel
@@ -27,6 +29,29 @@ def draw_above(rng: Generator, bound: float) -> float:
         x = bound + rng.standard_exponential() / rate
         if 2.0 * rng.standard_exponential() > (x - rate) ** 2:
             return x
+
+
+@borrowing_kernel
+def draw_all_above(rng: Generator, bounds: Floats, pending: Ints, out: Floats) -> None:
+    """`draw_above` for a whole array. `pending` is scratch space of the same length.
+
+    A branch on each rejection would be mispredicted half the time. So the first proposals are
+    made in rounds with no branch, each over the entries that the last round rejected.
+    """
+    count = len(bounds)
+    for r in range(count):
+        pending[r] = r
+    for _ in range(3):
+        rejected = np.uint64(0)
+        for index in range(count):
+            row = pending[index]
+            x, bound = rng.standard_normal(), bounds[row]
+            out[row] = x = x if bound < 0.0 else abs(x)
+            pending[rejected] = row
+            rejected += np.uint64(not x > bound)
+        count = int(np.int64(rejected))
+    for index in range(count):
+        out[pending[index]] = draw_above(rng, bounds[pending[index]])
 
 
 @inlined_kernel

@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 from bayestobit._numerics.normal import log_cdfs
-from bayestobit._numerics.truncated import draw_between
+from bayestobit._numerics.truncated import draw_all_above, draw_between
 
 INTERVALS = [
     (-np.inf, np.inf),
@@ -25,6 +25,14 @@ def test_draws_follow_the_truncated_normal(low, high):
     rng = np.random.default_rng(0)
     draws = [draw_between(rng, low, high) for _ in range(4000)]
     assert stats.kstest(draws, stats.truncnorm(low, high).cdf).pvalue > 1e-4
+
+
+def test_a_whole_array_of_bounds_at_once():
+    bounds = np.tile([-2.0, -0.1, 0.0, 0.6, 1.5, 40.0], 5000)
+    out = np.empty_like(bounds)
+    draw_all_above(np.random.default_rng(0), bounds, np.empty(len(out), np.uint32), out)
+    for bound in bounds[:6]:
+        assert stats.kstest(out[bounds == bound], stats.truncnorm(bound, np.inf).cdf).pvalue > 1e-4
 
 
 def test_a_broken_bound_does_not_hang():
