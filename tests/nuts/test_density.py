@@ -238,6 +238,7 @@ def awkward_models():
     yield "text ids", tobit(data.assign(id=pd.Categorical("é/" + data["id"].astype(str))))
 
 
+@pytest.mark.validate
 @pytest.mark.parametrize("latents", ["augmented", "integrated"])
 def test_awkward_data_have_finite_gradients(latents):
     for name, model in awkward_models():

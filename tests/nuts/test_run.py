@@ -46,9 +46,8 @@ def worst_z(a, b):
     return np.max(abs(a.mean(axis=(0, 1)) - b.mean(axis=(0, 1))) / error)
 
 
-@pytest.mark.parametrize(
-    "latents", ["integrated", pytest.param("augmented", marks=pytest.mark.validate)]
-)
+@pytest.mark.validate
+@pytest.mark.parametrize("latents", ["integrated", "augmented"])
 def test_kept_draws_agree_with_gibbs(nuts, latents):
     result = nuts(latents=latents, draws=2000)
     gibbs = bt.sample(MODEL, keep=KEEP, draws=2000, random_seed=2, progressbar=False)

@@ -33,6 +33,7 @@ PLOTS = {
 
 @pytest.fixture(autouse=True)
 def close_figures():
+    plt.close("all")  # docstring examples leave theirs open
     yield
     plt.close("all")
 
