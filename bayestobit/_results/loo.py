@@ -120,7 +120,7 @@ def _pointwise(logliks: Floats, efficiency: float) -> Floats:
     if (varies := np.ptp(logliks, axis=1) > 1e-6).any():
         weights[varies], k[varies] = arviz_compat.psis(logliks[varies], efficiency)
     # Nor to one that is the same at most draws. Raw weights serve, and are safe if nearly equal.
-    if (tied := np.isnan(weights).any(axis=1)).any():
+    if (tied := np.isnan(weights).any(axis=1) | np.isnan(k)).any():
         weights[tied] = -logliks[tied] - _log_sum_exp(-logliks[tied])[:, None]
         k[tied] = np.where(np.ptp(logliks[tied], axis=1) < 1, 0.0, np.inf)
     left_out = _log_sum_exp(logliks + weights)
