@@ -18,6 +18,7 @@ from bayestobit._numerics.jit import kernel
 
 _MAX_STEPS_OUT = 30
 _MAX_SHRINKS = 100
+_CANDIDATES = 6  # even, so that no rank is its own mirror image
 
 Sums = tuple[Kinds, Residuals] | None  # None where only sigma_u and sigma_e are free
 
@@ -35,44 +36,50 @@ def draw_covariance(
         step = prior.free[index] if index < n_free else len(origin)
         for slot in range(len(origin)):
             origin[slot] = state.covariance[slot]
-        jump = _slice(rng, step, state.widths[step], origin, state.covariance, sums, spread, prior)
+        width, point = state.widths[step], state.covariance
+        if step < RHO_AR:
+            jump = _overrelax(rng, step, width, origin, point, sums, spread, prior)
+        else:
+            jump = _slice(rng, step, width, origin, point, sums, spread, prior)
         if adapt:
             state.widths[step] += 0.1 * (4.0 * abs(jump) - state.widths[step])
 
 
 @kernel
-def jump_rho(
+def _overrelax(
     rng: Generator,
-    gap: float,
-    kinds: Kinds,
-    sums: Residuals,
+    slot: int,
+    width: float,
+    origin: Floats,
+    point: Floats,
+    sums: Sums,
     spread: Spread,
     prior: Prior,
-    state: State,
-) -> None:
-    """A Metropolis jump between the peaks and the plateau that rho_ar has across long gaps.
+) -> float:
+    """Neal's (1998) ordered overrelaxation of an SD. Returns the length of one slice step.
 
-    The proposal is uniform in rho_ar or, as often, in the signed correlation across `gap`. Where
-    sigma_e is free, the errors' stationary SD stays as it is.
+    The current value takes a random place in a short chain of slice steps, and gives way to the
+    member of that chain whose rank mirrors its own.
     """
-    point = state.covariance
-    rho, sigma_e = point[RHO_AR], point[SIGMA_E]
-    size = rng.random() ** (1.0 / gap if rng.random() < 0.5 else 1.0)
-    proposed = size if rng.random() < 0.5 else -size
-    log_ratio = log_prior(prior, RHO_AR, proposed) - log_likelihood(spread, point[SIGMA_U], sigma_e)
-    log_ratio += np.log1p(gap * abs(rho) ** (gap - 1.0)) - np.log1p(gap * size ** (gap - 1.0))
-    point[RHO_AR] = proposed
-    for slot in prior.free:
-        if slot == SIGMA_E:
-            stretch = np.sqrt((1.0 - proposed * proposed) / (1.0 - rho * rho))
-            point[slot] *= stretch
-            log_ratio += log_prior(prior, slot, point[slot]) - log_prior(prior, slot, sigma_e)
-            log_ratio += np.log(stretch)
-    update_spread(kinds, sums, point, spread)
-    log_ratio += log_likelihood(spread, point[SIGMA_U], point[SIGMA_E])
-    if not log_ratio > -rng.standard_exponential():
-        point[RHO_AR], point[SIGMA_E] = rho, sigma_e
-        update_spread(kinds, sums, point, spread)
+    values = np.full(_CANDIDATES, point[slot])
+    turn = 1 + int(_CANDIDATES * rng.random())
+    jump = 0.0
+    for i in range(1, _CANDIDATES):
+        origin[slot] = values[0 if i == turn else i - 1]
+        jump = _slice(rng, slot, width, origin, point, sums, spread, prior)
+        values[i] = point[slot]
+    for i in range(_CANDIDATES):
+        if _rank(values, i) + _rank(values, 0) == _CANDIDATES - 1:
+            point[slot] = values[i]
+    return jump
+
+
+@kernel
+def _rank(values: Floats, i: int) -> int:
+    rank = 0
+    for j in range(len(values)):
+        rank += values[j] < values[i] or (values[j] == values[i] and j < i)
+    return rank
 
 
 @kernel

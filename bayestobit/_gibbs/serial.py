@@ -4,10 +4,11 @@ from numpy.random import Generator
 
 from bayestobit._gibbs.algebra import dot
 from bayestobit._gibbs.coefficients import draw_coefficients
-from bayestobit._gibbs.covariance import draw_covariance, jump_rho
+from bayestobit._gibbs.covariance import draw_covariance
 from bayestobit._gibbs.serial_axis import step_along_axis
 from bayestobit._gibbs.serial_data import Scratch, SerialData
 from bayestobit._gibbs.serial_gls import gls_cross_products
+from bayestobit._gibbs.serial_jump import jump_rho
 from bayestobit._gibbs.serial_latents import draw_latents
 from bayestobit._gibbs.serial_residuals import refresh_sums, update_residuals
 from bayestobit._gibbs.state import Prior, State, record

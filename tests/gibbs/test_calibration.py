@@ -13,10 +13,12 @@ import pytest
 import bayestobit as bt
 from bayestobit._gibbs import static
 from bayestobit._gibbs.chain import Chain, Sweeper
+from bayestobit._gibbs.covariance import _slice
 from bayestobit._gibbs.effects import EffectSampler
 from bayestobit._gibbs.lattice import Lattice, metropolis_step
 from bayestobit._gibbs.lattice_tuning import observed_part
 from bayestobit._gibbs.serial_axis import step_along_axis
+from bayestobit._gibbs.serial_jump import jump_rho
 from bayestobit._gibbs.serial_residuals import refresh_sums
 from bayestobit._gibbs.state import SIGMA_E, SIGMA_U
 from bayestobit._model.layout import Layout
@@ -43,8 +45,7 @@ class Case:
     lags: int = 0
     heckman: int = 0
     sizes: tuple = (3, 4, 5, 3, 4)
-    metropolis: bool = False
-    axis: bool = False
+    steps: str = "all"
     longest_gap: int = 3
 
     @property
@@ -58,19 +59,25 @@ CASES = {
     "probit": Case(upper=0.0),
     "wholly censored units": Case(lower=2.0),
     "cross-section": Case(effects=False),
-    "metropolis": Case(lower=0.5, sizes=(1, 2, 3, 4), metropolis=True),
-    "metropolis, two-sided": Case(lower=-0.3, upper=0.5, sizes=(2, 3, 4), metropolis=True),
-    "metropolis, probit": Case(upper=0.0, metropolis=True),
-    "metropolis, cross-section": Case(effects=False, sizes=(3, 4), metropolis=True),
+    "metropolis": Case(lower=0.5, sizes=(1, 2, 3, 4), steps="metropolis"),
+    "metropolis, two-sided": Case(lower=-0.3, upper=0.5, sizes=(2, 3, 4), steps="metropolis"),
+    "metropolis, probit": Case(upper=0.0, steps="metropolis"),
+    "metropolis, cross-section": Case(effects=False, sizes=(3, 4), steps="metropolis"),
     "AR(1) with gaps": Case(ar=True, lower=-0.5, upper=1.0, sizes=(3, 8, 12, 5, 8)),
     "AR(1) probit, no effects": Case(ar=True, upper=0.0, effects=False),
     "two latent lags": Case(lags=2),
     "Heckman with AR(1)": Case(lags=1, heckman=1, ar=True),
     "Heckman, two lags, probit": Case(lags=2, heckman=2, upper=0.0),
     "Heckman, two lags, AR(1)": Case(lags=2, heckman=2, ar=True, lower=-0.5, upper=1.5),
-    "axis step": Case(lags=1, heckman=1, ar=True, sizes=(3, 4), axis=True),
-    "axis step, probit": Case(lags=2, heckman=2, upper=0.0, axis=True),
+    "axis step": Case(lags=1, heckman=1, ar=True, sizes=(3, 4), steps="axis"),
+    "axis step, probit": Case(lags=2, heckman=2, upper=0.0, steps="axis"),
+    "axis step in the sweep": Case(lags=1, heckman=1, ar=True, steps="all, with the axis"),
     "AR(1) across long gaps": Case(ar=True, longest_gap=12),
+    "AR(1) across long gaps, probit": Case(ar=True, upper=0.0, longest_gap=12),
+    "jump": Case(ar=True, longest_gap=12, steps="jump"),
+    "jump, probit": Case(ar=True, upper=0.0, longest_gap=12, steps="jump"),
+    "ridge": Case(ar=True, longest_gap=12, steps="ridge"),
+    "ridge, probit": Case(ar=True, upper=0.0, longest_gap=12, steps="ridge"),
     "long runs": Case(lags=1, ar=True, lower=2.0, sizes=(18, 3)),
 }
 
@@ -142,7 +149,6 @@ def whole_sweeps(chain):
 
 
 def metropolis_sweeps(chain):
-    """Without the Gibbs steps for the parameters, which would wash out a fault in this one."""
     rng, data, state, work = chain.rng, chain.sweeper.data, chain.state, chain.work
     chain.add_metropolis_step(crude_lattice(chain.sweeper))
     for _ in range(SWEEPS):
@@ -151,19 +157,58 @@ def metropolis_sweeps(chain):
         static.draw_latents(rng, data, state, work)
 
 
-def axis_sweeps(chain):
-    """That step on its own, in a direction that moves every parameter."""
+def ready_serial(chain):
     data, state, work = chain.sweeper.data, chain.state, chain.work
-    state.axis[:] = 0.5 * np.cos(1 + np.arange(len(state.axis)))
     work.z[data.censored_rows] = state.latent
     refresh_sums(data, state, work)
+    return chain.rng, data, chain.sweeper.prior, state, work
+
+
+def every_direction(state):
+    return np.cos(1 + np.arange(len(state.axis)))
+
+
+def axis_sweeps(chain):
+    """Mostly one covariance parameter at a time, so that no slip in a Jacobian hides another."""
+    rng, data, prior, state, work = ready_serial(chain)
+    for column in range(len(state.coef), len(state.axis)):
+        state.axis[:] = 0.05 * every_direction(state)
+        state.axis[column] = 2.0
+        for _ in range(4):
+            step_along_axis(rng, data, prior, state, work, False)
+
+
+def whole_sweeps_with_axis(chain):
+    chain.state.axis[:] = 0.5 * every_direction(chain.state)
+    whole_sweeps(chain)
+
+
+def jump_sweeps(chain):
+    rng, data, prior, state, work = ready_serial(chain)
+    for _ in range(40):
+        jump_rho(rng, data.typical_gap, data.kinds, work.sums, work.spread, prior, state)
+
+
+def ridge_sweeps(chain):
+    rng, data, prior, state, work = ready_serial(chain)
+    point, sums = state.covariance, (data.kinds, work.sums)
     for _ in range(SWEEPS):
-        step_along_axis(chain.rng, data, chain.sweeper.prior, state, work, False)
+        _slice(rng, len(point), 0.5, point.copy(), point, sums, work.spread, prior)
+
+
+# A step on its own shows a fault that the sweep's other steps would wash out.
+STEPS = {
+    "all": whole_sweeps,
+    "all, with the axis": whole_sweeps_with_axis,
+    "metropolis": metropolis_sweeps,
+    "axis": axis_sweeps,
+    "jump": jump_sweeps,
+    "ridge": ridge_sweeps,
+}
 
 
 def worst_z(case, replicates, sweeps=None):
-    special = metropolis_sweeps if case.metropolis else axis_sweeps if case.axis else None
-    sweeps = sweeps or special or whole_sweeps
+    sweeps = sweeps or STEPS[case.steps]
     blank, layout, priors = blank_model(case)
     rng = np.random.default_rng(1)
     changes = []
@@ -187,7 +232,7 @@ def worst_z(case, replicates, sweeps=None):
         changes.append(
             statistics(panel, layout, vector, z, dense_moments(panel, layout, vector)) - before
         )
-    moved = np.array(changes)[:, np.any(changes, axis=0)]  # the axis step leaves z alone
+    moved = np.array(changes)[:, np.any(changes, axis=0)]  # a single step leaves some alone
     return np.max(np.abs(moved.mean(axis=0)) / moved.std(axis=0)) * replicates**0.5
 
 
