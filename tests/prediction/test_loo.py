@@ -28,7 +28,8 @@ def fit(data):
 )
 def test_loo_agrees_with_refitting(options):
     data = panels.simulate(units=20)
-    fit = sample(panels.tobit(data, **options))
+    # One unit's Pareto k is about 0.55; from 4,000 draws, its estimate at times passes 0.7.
+    fit = sample(panels.tobit(data, **options), draws=5000)
     loo, design = fit.loo(), fit.model._design
     chosen = loo.pointwise["p_loo"].nlargest(20 if options else 5).index  # where it matters most
     refitted = pd.Series(np.nan, chosen)
@@ -39,7 +40,7 @@ def test_loo_agrees_with_refitting(options):
         refitted[unit] = special.logsumexp(unit_logliks(part, vectors, 0.01), b=1 / 4000)
     gap, correction = loo.pointwise["elpd"][chosen] - refitted, loo.pointwise["p_loo"][chosen]
     print(gap.abs().max(), gap.sum(), correction.sum())
-    # The weights' log variance is about p_loo; both figures rest on some 1,000 effective draws.
+    # The weights' log variance is about p_loo; both figures rest on 1,000 effective draws or more.
     assert (gap.abs() < 4 * np.sqrt(2 * np.expm1(correction) / 1000)).all()
     assert abs(gap.sum()) < 0.1 * correction.sum()
 
