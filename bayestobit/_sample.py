@@ -38,7 +38,8 @@ def sample(
     draws, chains
         Draws kept from each chain, and the number of chains.
     tune
-        Warm-up iterations of each chain. Left unset, Gibbs lengthens it when mixing is slow.
+        Warm-up iterations of each chain. Gibbs takes at least 100 and, if this is left unset,
+        lengthens it when mixing is slow.
     cores
         Chains that run at once; by default as many as the machine allows. The draws do not
         depend on it.

@@ -15,6 +15,7 @@ from bayestobit._results.chains import Plan
 MAX_THIN = 50
 _SLOW = 7  # sweeps an effective draw, past which the extra steps are added
 _LEAST_ACCEPTANCE = 0.15
+_LEAST_SWEEPS = 100  # an overrelaxed draw only halves its distance from a far start
 _FIRST_STAGE = 200
 _LONGEST_STAGE = 3200
 _TIMES_TO_SETTLE = 20  # autocorrelation times in the last stage of an automatic warm-up
@@ -32,7 +33,7 @@ def warm_up(sweeper: Sweeper, chains: list[Chain], rounds: Rounds, plan: Plan) -
         rounds.run(lambda c, block: chains[c].advance(trace[c, block], adapt=True), sweeps)
         return trace
 
-    total = 2 * _FIRST_STAGE if plan.tune is None else plan.tune
+    total = 2 * _FIRST_STAGE if plan.tune is None else max(plan.tune, _LEAST_SWEEPS)
     length = total - total // 2
     rounds.expect(total + plan.draws * (plan.thin or 1))
     trace = stage(total // 2)[:, total // 4 :]

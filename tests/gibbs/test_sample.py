@@ -131,3 +131,11 @@ def test_importing_loads_neither_pymc_nor_arviz():
     code = "import sys, bayestobit as bt; bt.PanelTobit, bt.sample; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"pymc", "pytensor", "arviz", "matplotlib", "xarray"} & set(loaded)
+
+
+def test_a_short_warm_up_still_forgets_a_start_far_from_a_tight_prior():
+    """R-hat and ESS use ranks, so they would miss the few wild draws that inflate an SD."""
+    model = tobit(priors=bt.Priors(coef={"x": bt.Normal(1, 1e-8)}))
+    result = bt.sample(model, tune=0, random_seed=1)
+    assert result.info["tune"] == 100
+    assert result.tidy().at["x", "std_error"] == pytest.approx(1e-8, rel=0.06)  # 4 MCSE
