@@ -13,7 +13,7 @@ import numpy as np
 import bayestobit as bt
 from bayestobit._gibbs.chain import Chain, Sweeper
 from benchmarks.cases import CASES, HARD_CASES, nlswork, of_size
-from benchmarks.harness import best_time, peak_memory, report
+from benchmarks.harness import best_time, best_times, peak_memory, report
 
 sample = partial(bt.sample, random_seed=1, progressbar=False)
 SPEC = str(Path(__file__).parents[1] / "models" / "nlswork.toml")
@@ -58,7 +58,6 @@ def sweep_and_threads() -> None:
     sweep = best_time(lambda: chain.advance(out)) / len(out)
     rng, normals = np.random.default_rng(0), np.empty(len(chain.state.latent) + len(design.units))
     floor = best_time(lambda: rng.standard_normal(out=normals), repeats=200)
-    one, two = (best_time(partial(sample, model, chains=2, cores=cores)) for cores in (1, 2))
     rows = [
         {
             "measure": "a sweep, against a NumPy normal for each censored row and unit (ms)",
@@ -66,15 +65,20 @@ def sweep_and_threads() -> None:
             "baseline": 1000 * floor,
             "ratio": sweep / floor,
             "target": "at most 4",
-        },
-        {
-            "measure": "two chains on two cores, against one core (s)",
-            "ours": two,
-            "baseline": one,
-            "ratio": one / two,
-            "target": "at least 1.7",
-        },
+        }
     ]
+    for draws in (1000, 10_000):
+        fits = (partial(sample, model, draws=draws, chains=2, cores=cores) for cores in (1, 2))
+        one, two = best_times(*fits)
+        rows.append(
+            {
+                "measure": f"two chains of {draws:,} draws on two cores, against one core (s)",
+                "ours": two,
+                "baseline": one,
+                "ratio": one / two,
+                "target": "at least 1.7",
+            }
+        )
     report("Sweeps and threads on nlswork", rows)
 
 

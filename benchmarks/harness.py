@@ -6,15 +6,23 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 
 
-def best_time(work: Callable[[], object], repeats: int = 5) -> float:
-    """The fastest of several runs in seconds, after one that compiles and fills the caches."""
-    work()
-    times = []
-    for _ in range(repeats):
+def best_times(*works: Callable[[], object], repeats: int = 5) -> list[float]:
+    """The fastest run of each in seconds, after one that compiles and fills the caches.
+
+    They take turns, so that a change in the machine's speed does not distort their ratio.
+    """
+
+    def seconds(work: Callable[[], object]) -> float:
         start = time.perf_counter()
         work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        return time.perf_counter() - start
+
+    turns = [[seconds(work) for work in works] for _ in range(repeats + 1)]
+    return [min(times) for times in zip(*turns[1:], strict=True)]
+
+
+def best_time(work: Callable[[], object], repeats: int = 5) -> float:
+    return best_times(work, repeats=repeats)[0]
 
 
 def peak_memory(code: str) -> float:

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import optimize, special
 
 import bayestobit as bt
-from benchmarks.harness import best_time, report
+from benchmarks.harness import best_time, best_times, report
 
 REGRESSORS = ["union", "age", "grade", "not_smsa", "south", "south_year", "occ_code"]
 STATSPAI = f"""
@@ -116,7 +116,7 @@ def ghk_row(paths: int, order: str) -> dict[str, object]:
     def fit() -> bt.ClassicalResult:
         return bt.classical.sml(model, simulations=paths, order=order)
 
-    ours, plain = best_time(fit, 10), best_time(lambda: numpy_fit(x, y, paths), 2)
+    ours, plain = best_times(fit, lambda: numpy_fit(x, y, paths))
     return {
         "Paths": paths,
         "Our order": order,
