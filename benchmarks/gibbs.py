@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import bayestobit as bt
+from bayestobit._errors import muted_warnings
 from bayestobit._gibbs.chain import Chain, Sweeper
 from benchmarks.cases import CASES, HARD_CASES, nlswork, of_size
 from benchmarks.harness import best_time, best_times, peak_memory, report
@@ -29,7 +30,8 @@ def mixing() -> None:
     rows = []
     for name, build in (CASES | HARD_CASES).items():
         model = build()
-        sample(model, chains=2, draws=500)  # compiles what this model needs
+        with muted_warnings():
+            sample(model, chains=2, draws=100)  # compiles what this model needs
         start = time.perf_counter()
         result = sample(model)
         seconds = time.perf_counter() - start

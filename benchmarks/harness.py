@@ -13,6 +13,8 @@ def best_times(*works: Callable[[], object], repeats: int = 5) -> list[float]:
     """
 
     def seconds(work: Callable[[], object]) -> float:
+        if len(works) > 1:
+            time.sleep(0.3)  # after a call, BLAS's threads spin on the cores that a rival needs
         start = time.perf_counter()
         work()
         return time.perf_counter() - start

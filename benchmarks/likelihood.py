@@ -116,7 +116,7 @@ def ghk_row(paths: int, order: str) -> dict[str, object]:
     def fit() -> bt.ClassicalResult:
         return bt.classical.sml(model, simulations=paths, order=order)
 
-    ours, plain = best_times(fit, lambda: numpy_fit(x, y, paths))
+    ours, plain = best_times(fit, lambda: numpy_fit(x, y, paths), repeats=10)
     return {
         "Paths": paths,
         "Our order": order,

@@ -10,7 +10,7 @@ from bayestobit._numerics.jit import available_cores
 from benchmarks.harness import report
 
 TARGET = 1.7
-SECONDS = 40  # of work for one worker: two pay a few seconds to start, and that is counted
+SECONDS = (40, 160)  # of work for one worker: two pay a few seconds to start, and that is counted
 
 
 def rate(study: bt.studies.Study, replications: int, **where: Any) -> float:
@@ -32,10 +32,7 @@ def dask_rate(study: bt.studies.Study, replications: int) -> float:
         return rate(study, replications, executor=c)
 
 
-def main(seconds: float = SECONDS) -> None:
-    if available_cores() < 2:
-        print("Skipped: this benchmark needs two cores.")
-        return
+def compare(seconds: float) -> None:
     study = bt.studies.load("bruno-4").select("N=200,T=12,sigma_u=1")
     rate(study, 1, workers=1)  # compiles
     replications = max(2, round(seconds * rate(study, 10, workers=1)))
@@ -53,6 +50,14 @@ def main(seconds: float = SECONDS) -> None:
         for name, value in rates.items()
     ]
     report(f"Bruno's design, N=200, T=12, by ML and Gibbs: {replications:,} replications", rows)
+
+
+def main() -> None:
+    if available_cores() < 2:
+        print("Skipped: this benchmark needs two cores.")
+        return
+    for seconds in SECONDS:
+        compare(seconds)
 
 
 if __name__ == "__main__":
