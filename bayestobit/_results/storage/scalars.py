@@ -78,7 +78,8 @@ def encode_zone(zone: dt.tzinfo | None) -> str | float | None:
 
 def decode_zone(stored: str | float | None) -> dt.tzinfo | None:
     if isinstance(stored, str):
-        return zoneinfo.ZoneInfo(stored)
+        # ZoneInfo vets the name; pandas then picks its own class, which is pytz's before pandas 3.
+        return pd.DatetimeTZDtype(tz=zoneinfo.ZoneInfo(stored).key).tz
     return None if stored is None else dt.timezone(dt.timedelta(seconds=stored))
 
 

@@ -39,8 +39,8 @@ def index_of_every_kind(size):
     steps = np.arange(size) % 3
     levels = [
         pd.Index([tuple(values), *range(1, size)], tupleize_cols=False),
-        pd.date_range(stamp, periods=3)[steps],
-        pd.to_timedelta(steps, "D"),
+        pd.date_range(stamp, periods=3, unit="us")[steps],
+        pd.to_timedelta(steps, "D").as_unit("us"),
         pd.interval_range(0, 3)[steps],
         pd.array(steps.astype(str), "string"),
         steps > 0,
