@@ -19,6 +19,7 @@ import numba
 import numpy as np
 from numba.core import compiler, config, serialize
 from numba.core.caching import NullCache
+from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
 from bayestobit._numerics.fingerprint import describe_type, digest, kernel_digest
@@ -52,7 +53,9 @@ class KernelCache(NullCache):
         return f"{self._stem}-{self._version}-{target}.nbc"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Numba's own cache calls `refresh`, which imports all that compiling needs and takes a
+        # quarter of a second. Machine code needs only the runtime; a compilation refreshes itself.
+        rtsys.initialize(target_context)
         for folder in self._folders():
             with suppress(Exception):
                 stored = (folder / self._file_name(sig, target_context.codegen())).read_bytes()
