@@ -15,13 +15,13 @@ MIN_ESS_PER_CHAIN = 100
 
 
 def diagnose(draws: Floats, terms: Sequence[str]) -> pd.DataFrame:
-    columns: dict[str, Floats | float] = dict.fromkeys(["ess_bulk", "ess_tail", "r_hat"], np.nan)
+    found = np.full((3, len(terms)), np.nan)
     if draws.shape[1] >= MIN_DRAWS:
-        half = draws.shape[1] // 2
-        several = draws if len(draws) > 1 else draws[0, : 2 * half].reshape(2, half, -1)
-        columns["ess_bulk"], columns["ess_tail"] = mixing.ess(draws), mixing.ess(draws, "tail")
-        columns["r_hat"] = mixing.rhat(several)
-    return pd.DataFrame(columns, pd.Index(terms, name="term"))
+        found = mixing.bulk_tail_rhat(draws)
+        if len(draws) == 1:
+            half = draws.shape[1] // 2
+            found[2] = mixing.rhat(draws[0, : 2 * half].reshape(2, half, -1))
+    return pd.DataFrame(found.T, pd.Index(terms, name="term"), ["ess_bulk", "ess_tail", "r_hat"])
 
 
 def monte_carlo_errors(draws: Floats) -> dict[str, Floats | float]:
@@ -57,13 +57,13 @@ def convergence_problems(draws: Floats, table: pd.DataFrame, remedy: str) -> Ite
             "values that fit the data, and that the regressors do not fit the outcome exactly."
         )
     findings = []
-    if (high := table["r_hat"] > MAX_RHAT).any():
+    if (high := table["r_hat"].to_numpy() > MAX_RHAT).any():
         worst = table["r_hat"].max()
         findings.append(
             f"R-hat passes {MAX_RHAT} for {listing(table.index[high])} (at most {worst:.3f})"
         )
-    ess, needed = table[["ess_bulk", "ess_tail"]].min(axis=1), MIN_ESS_PER_CHAIN * len(draws)
-    if (low := ~(ess >= needed)).any():
+    ess, needed = np.fmin(table["ess_bulk"], table["ess_tail"]), MIN_ESS_PER_CHAIN * len(draws)
+    if (low := ~(ess.to_numpy() >= needed)).any():
         findings.append(
             f"ESS is under {needed} for {listing(table.index[low])} (as low as {ess.min():.0f})"
         )

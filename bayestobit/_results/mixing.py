@@ -11,14 +11,14 @@ from scipy import special
 from bayestobit._numerics.arrays import Floats
 
 MIN_DRAWS = 8  # four in each half of a chain
+_BLOCK_VALUES = 16_000
 
 
 def ess(draws: Floats, method: str = "bulk") -> Floats:
     """`method` is "bulk", "tail", "mean" or "sd"."""
     halves = _halves(draws)
     if method == "tail":
-        ends = np.quantile(draws, [0.05, 0.95], axis=(0, 1))
-        return np.minimum(*(_ess((halves <= end[:, None, None]).astype(float)) for end in ends))
+        return _tail_ess(draws, halves)
     if method == "sd":
         return _ess((halves - draws.mean(axis=(0, 1))[:, None, None]) ** 2)
     return _ess(_normal_scores(halves) if method == "bulk" else halves)
@@ -32,8 +32,29 @@ def mcse(draws: Floats) -> Floats:
 def rhat(draws: Floats) -> Floats:
     """The larger of the rank-normalised split R-hats of the values and of their spread."""
     halves = _halves(draws)
+    return _rank_rhat(halves, _normal_scores(halves))
+
+
+def bulk_tail_rhat(draws: Floats) -> Floats:
+    """Those three rows at once, from shared ranks, and of few enough terms to stay in cache."""
+    step = max(1, _BLOCK_VALUES // draws[..., 0].size)
+    found = np.empty((3, draws.shape[2]))
+    for first in range(0, draws.shape[2], step):
+        block = draws[..., first : first + step]
+        scores = _normal_scores(halves := _halves(block))
+        rows = _ess(scores), _tail_ess(block, halves), _rank_rhat(halves, scores)
+        found[:, first : first + step] = rows
+    return found
+
+
+def _tail_ess(draws: Floats, halves: Floats) -> Floats:
+    ends = np.quantile(draws, [0.05, 0.95], axis=(0, 1))
+    return np.minimum(*(_ess((halves <= end[:, None, None]).astype(float)) for end in ends))
+
+
+def _rank_rhat(halves: Floats, scores: Floats) -> Floats:
     folded = np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True))
-    return np.fmax(_rhat(_normal_scores(halves)), _rhat(_normal_scores(folded)))
+    return np.fmax(_rhat(scores), _rhat(_normal_scores(folded)))
 
 
 def _halves(draws: Floats) -> Floats:
@@ -44,15 +65,17 @@ def _halves(draws: Floats) -> Floats:
 
 
 def _normal_scores(series: Floats) -> Floats:
-    flat = series.reshape(len(series), -1)
-    order, place = np.argsort(flat, axis=1), np.arange(flat.shape[1])
-    ordered = np.take_along_axis(flat, order, axis=1)
+    count = series[0].size
+    order = np.argsort(series.reshape(-1, count))
+    order = (order + count * np.arange(len(series))[:, None]).ravel()
+    ordered = series.ravel()[order]
     # Tied values, as from a rejected step, share the mean of their first and last places.
-    first = np.maximum.accumulate(np.where(np.diff(ordered, prepend=np.nan) == 0, 0, place), 1)
-    ends = np.where(np.diff(ordered, append=np.nan) == 0, len(place), place)
-    last = np.minimum.accumulate(ends[:, ::-1], 1)[:, ::-1]
-    scores = np.empty_like(flat)
-    np.put_along_axis(scores, order, _scores_by_half_rank(len(place))[first + last], axis=1)
+    is_first = np.append(True, ordered[1:] != ordered[:-1])
+    is_first[::count] = True
+    first = np.flatnonzero(is_first)
+    tied = np.diff(first, append=len(order))
+    scores = np.empty(len(order))
+    scores[order] = np.repeat(_scores_by_half_rank(count)[2 * (first % count) + tied - 1], tied)
     return scores.reshape(series.shape)
 
 

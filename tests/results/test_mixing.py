@@ -36,6 +36,18 @@ def test_diagnostics_equal_arvizs(shape):
     np.testing.assert_allclose(mixing.mcse(2.0**-70 * draws), 2.0**-70 * mixing.mcse(draws))
 
 
+def test_many_terms_at_once_equal_arvizs_and_ties_stay_within_a_term():
+    draws = autoregressions(4, 1001, np.linspace(-0.5, 0.9, 11))
+    draws[..., 1], draws[..., 2] = np.minimum(draws[..., 1], 0), np.maximum(draws[..., 2], 0)
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    theirs = [
+        array_stats.ess(draws, method="bulk", **axes),
+        array_stats.ess(draws, method="tail", prob=(0.05, 0.95), **axes),
+        array_stats.rhat(draws, **axes),
+    ]
+    np.testing.assert_allclose(mixing.bulk_tail_rhat(draws), theirs, rtol=1e-9)
+
+
 def test_antithetic_draws_have_a_precise_mean_and_an_imprecise_sd():
     draws = autoregressions(4, 20_000, [-0.6] * 5)
     table = dataclasses.replace(handmade.bayesian(MODEL), _draws=draws).tidy()
