@@ -38,9 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _collect_seldom() -> None:
-    """Importing the libraries makes many lasting objects, which the collector would walk again
-    and again, and once more at exit."""
-    gc.set_threshold(200_000)
+    """Importing the libraries makes some 300,000 lasting objects, which the collector would walk
+    again and again, and once more at exit."""
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
 
 

@@ -32,8 +32,7 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--method",
         action="append",
-        help="gibbs (default), nuts, ml, sml, linear, s_tobit, fd_tobit, wooldridge_two_step, "
-        "fd_two_step, fixed_effects or honore; repeat it for a comparison",
+        help=f"one of {', '.join(flags.METHODS)}; gibbs by default; repeat it for a comparison",
     )
     add("--seed", type=int, help="for the same draws on every run")
     add("--out", type=Path, help="save the result for bt.load; several go to OUT-METHOD.nc")
@@ -50,12 +49,16 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bayestobit._cli import methods, spec
+    from bayestobit._cli import source
 
-    settings = flags.apply(spec.read_source(arguments.source), arguments)
+    settings = flags.apply(source.read_source(arguments.source), arguments)
+    paths = _output_paths(arguments.out, source.chosen_methods(settings), arguments.source)
+    source.require_data_file(settings)
+
+    from bayestobit._cli import methods, spec  # these load the libraries
+
     specification = spec.Specification.check(settings)
     fits = methods.plan(specification, flags.given(arguments, flags.METHOD), not arguments.quiet)
-    paths = _output_paths(arguments.out, list(fits), arguments.source)
     report = specification.report
     inputs = [arguments.source, specification.data.get("file", arguments.source)]
     for flag, files in {"--out": list(paths.values()), "A table": report.paths()}.items():

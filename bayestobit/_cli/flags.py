@@ -10,6 +10,12 @@ from typing import Any
 from bayestobit._errors import ModelError
 
 Flags = dict[str, dict[str, Any]]  # by key, the arguments of `add_argument`
+SAMPLERS = ("gibbs", "nuts")
+METHODS = (
+    *SAMPLERS,
+    *("ml", "sml", "linear", "s_tobit", "fd_tobit", "wooldridge_two_step", "fd_two_step"),
+    *("fixed_effects", "honore"),
+)
 
 
 def value(text: str) -> Any:

@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 import bayestobit as bt
-from bayestobit._cli.spec import SAMPLERS, Specification, method_names
+from bayestobit._cli.flags import METHODS, SAMPLERS
+from bayestobit._cli.spec import Specification
 from bayestobit._errors import ModelError, listing, suggest
 from bayestobit._sample import _NUTS_OPTIONS
 
@@ -23,7 +24,7 @@ def plan(
     chosen = specification.methods
     for key in shared:
         if not any(key in _options_of(method) for method in chosen):
-            takers = [method for method in method_names() if key in _options_of(method)]
+            takers = [method for method in METHODS if key in _options_of(method)]
             raise ModelError(
                 f"--{key.replace('_', '-')} applies to {listing(takers)}, not to {listing(chosen)}."
             )

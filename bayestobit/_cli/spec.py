@@ -1,45 +1,21 @@
 """A specification: which data, which model and which estimators, as TOML tables."""
 
-import tomllib
-from collections.abc import Collection
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 import bayestobit as bt
+from bayestobit._cli.flags import METHODS
 from bayestobit._cli.keys import checked_table, keywords
 from bayestobit._cli.priors import read_priors
 from bayestobit._cli.report import REPORT_KEYS, Report
+from bayestobit._cli.source import chosen_methods
 from bayestobit._data.reader import ReadOptions, read_file
-from bayestobit._data.reader.decoding import decode, read_bytes
 from bayestobit._errors import ModelError, check_choice, check_count
 from bayestobit._model.models import MODELS
 
 _SOURCES = {"file": (), "dataset": (), "design": ("cell", "seed")}  # each with its further keys
-SAMPLERS = ("gibbs", "nuts")
-
-
-def method_names() -> tuple[str, ...]:
-    return (*SAMPLERS, *bt.classical.__all__)
-
-
-def read_source(source: str) -> dict[str, Any]:
-    """The settings in a specification file, or settings that only name the data."""
-    path = Path(source)
-    if path.suffix.lower() != ".toml":
-        bundled = source in bt.datasets.names() and not path.is_file()
-        return {"data": {"dataset" if bundled else "file": source}}
-    text = decode(read_bytes(path), None, path)
-    try:
-        settings = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise ModelError(f"{source!r} is not valid TOML: {error}") from None
-    data = settings.get("data")
-    if isinstance(data, dict) and isinstance(data.get("file"), str):
-        data["file"] = str(path.parent / data["file"])
-    return settings
 
 
 @dataclass(frozen=True)
@@ -55,8 +31,7 @@ class Specification:
 
     @classmethod
     def check(cls, settings: dict[str, Any]) -> "Specification":
-        known = method_names()
-        tables = ("data", "read", "model", "priors", *REPORT_KEYS, *known)
+        tables = ("data", "read", "model", "priors", *REPORT_KEYS, *METHODS)
         checked_table(settings, "the specification", ("methods", "seed", *tables))
         model = dict(checked_table(settings.get("model", {}), "[model]", model_keys()))
         kind = model.pop("kind", "tobit")
@@ -73,10 +48,10 @@ class Specification:
             read=ReadOptions(**read),
             kind=kind,
             model=model | {"priors": read_priors(settings.get("priors", {}))},
-            methods=_methods(settings.get("methods", "gibbs"), known),
+            methods=chosen_methods(settings),
             options={
                 name: checked_table(settings[name], f"[{name}]")
-                for name in known
+                for name in METHODS
                 if name in settings
             },
             seed=None if seed is None else check_count("seed", seed, least=0),
@@ -115,11 +90,3 @@ def _data_table(value: Any) -> dict[str, Any]:
         if key != "seed" and not isinstance(entry, str):
             raise ModelError(f"{key} in [data] must be text, not {entry!r}.")
     return data
-
-
-def _methods(value: Any, known: Collection[str]) -> list[str]:
-    names = value if isinstance(value, list) and value else [value]
-    names = [name.replace("-", "_") if isinstance(name, str) else name for name in names]
-    for name in names:
-        check_choice("method", name, known)
-    return list(dict.fromkeys(names))

@@ -1,12 +1,14 @@
 """Small real data sets that come with the package."""
 
 from importlib import resources as _resources
-
-import pandas as _pd
+from typing import TYPE_CHECKING
 
 from bayestobit._errors import DataError as _DataError
 from bayestobit._errors import suggest as _suggest
 from bayestobit.datasets._catalogue import CATALOGUE as _CATALOGUE
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 __all__ = ["describe", "load", "names"]
 
@@ -20,7 +22,7 @@ def names() -> tuple[str, ...]:
     return tuple(_CATALOGUE)
 
 
-def load(name: str) -> _pd.DataFrame:
+def load(name: str) -> "pd.DataFrame":
     """A fresh copy of a bundled data set.
 
     Parameters
@@ -31,8 +33,10 @@ def load(name: str) -> _pd.DataFrame:
     >>> len(load("nlswork"))
     28534
     """
+    import pandas as pd  # the command asks for `names` before it loads any library
+
     with (_resources.files(__name__) / f"{_known(name)}.csv.xz").open("rb") as file:
-        return _pd.read_csv(file, compression="xz")
+        return pd.read_csv(file, compression="xz")
 
 
 def describe(name: str) -> str:

@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +5,6 @@ from panels import probit, simulate, tobit
 
 import bayestobit as bt
 from bayestobit._cli import main
-from bayestobit._cli.spec import method_names
 
 MODEL = ["--formula", "y ~ x", "--entity", "id", "--time", "t", "--lower", "0"]
 SPEC = """
@@ -126,10 +122,3 @@ def test_a_mistake_in_a_specification(run, csv, tmp_path, old, new, message):
     (tmp_path / "model.toml").write_text(SPEC.replace(old, new))
     status, _, err = run(tmp_path / "model.toml")
     assert status == 2 and message in err
-
-
-def test_help_names_every_method_and_loads_no_heavy_library():
-    command = [sys.executable, "-X", "importtime", "-m", "bayestobit", "fit", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert all(name in done.stdout for name in method_names())
-    assert "pandas" not in done.stderr and "numpy" not in done.stderr

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from bayestobit._cli import main, methods, spec
+from bayestobit._cli.source import read_source
 
 FOLDER = Path(__file__).parents[2] / "models"
 each = pytest.mark.parametrize("path", sorted(FOLDER.glob("*.toml")), ids=lambda path: path.stem)
@@ -20,7 +21,7 @@ def test_the_index_lists_each():
 
 @each
 def test_it_is_valid(path):
-    specification = spec.Specification.check(spec.read_source(str(path)))
+    specification = spec.Specification.check(read_source(str(path)))
     assert list(methods.plan(specification, {}, progressbar=False)) == specification.methods
     assert specification.build_model().nobs > (
         300 if path.stem.startswith(("uti", "jtrain")) else 500

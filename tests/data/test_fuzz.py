@@ -12,6 +12,7 @@ from panels import simulate, tobit
 
 import bayestobit as bt
 from bayestobit._cli import methods, spec
+from bayestobit._cli.source import read_source
 
 pytestmark = [
     pytest.mark.filterwarnings("error::RuntimeWarning"),
@@ -166,7 +167,7 @@ def test_specifications(count, tmp_path):
             target[key] = rng.choice(VALID.get(key, VALUES) if rng.random() < 0.6 else VALUES)
         text = "".join(f"{key} = {toml(value)}\n" for key, value in settings.items())
         path.write_text(mutated(rng, text, WORDS) if rng.random() < 0.2 else text, "utf-8")
-        specification = spec.Specification.check(spec.read_source(str(path)))
+        specification = spec.Specification.check(read_source(str(path)))
         fits = methods.plan(specification, {}, progressbar=False)
         model = specification.build_model()
         if "ml" in fits:

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bayestobit as bt
-from bayestobit._data.reader import decoding
+from bayestobit._data import decoding
 
 CLEAN = """id,when,cost,town,visits
 007,2020-01-13,1250.5,Köln,3

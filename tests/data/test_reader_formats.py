@@ -11,7 +11,7 @@ import pytest
 from panels import simulate, tobit
 
 import bayestobit as bt
-from bayestobit._data.reader import decoding
+from bayestobit._data import decoding
 
 LEAD = ["<0.5", "0.052", "> 1250.5", "ND<0.25", "ND", "3", "1234.75", "?"]
 SURVEY = pd.DataFrame({"hours": [0, -1, 35, 40, -1, 12, 8, 50], "mood": [-1, 0, 1, -1, 0, 1, 1, 0]})

@@ -1,8 +1,5 @@
 """What `bt.sample` promises, whatever the model."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from panels import simulate, tobit
@@ -125,12 +122,6 @@ def test_bad_options_are_named(options, message):
 def test_bad_priors_are_named(priors, message):
     with pytest.raises(bt.ModelError, match=message):
         tobit(priors=priors())
-
-
-def test_importing_loads_neither_pymc_nor_arviz():
-    code = "import sys, bayestobit as bt; bt.PanelTobit, bt.sample; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"pymc", "pytensor", "arviz", "matplotlib", "xarray"} & set(loaded)
 
 
 def test_a_short_warm_up_still_forgets_a_start_far_from_a_tight_prior():

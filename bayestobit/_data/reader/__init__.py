@@ -8,10 +8,10 @@ from typing import NoReturn
 
 import pandas as pd
 
+from bayestobit._data.decoding import decode, decompress, read_bytes
 from bayestobit._data.reader import binary
 from bayestobit._data.reader.cells import respell_nondetects, type_columns
 from bayestobit._data.reader.codes import without_codes
-from bayestobit._data.reader.decoding import decode, decompress, read_bytes
 from bayestobit._data.reader.delimited import split_fields
 from bayestobit._data.reader.options import Marks, ReadOptions
 from bayestobit._data.reader.serials import EXCEL_EPOCH
