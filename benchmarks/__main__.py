@@ -13,7 +13,7 @@ from benchmarks.turns import run_table, source_of
 
 TABLES = [
     *("regression", "mixing", "samplers", "levels", "errors", "hurdle"),
-    *("differences", "prediction", "margins", "scaling", "growth", "size"),
+    *("differences", "prediction", "margins", "scaling", "growth", "size", "start"),
 ]
 SCRIPTS = ["gibbs", "likelihood", "studies"]  # these time their own rivals
 

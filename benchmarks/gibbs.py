@@ -1,12 +1,8 @@
-"""The Gibbs sampler on its own: mixing, the cost of a sweep, threads and start-up."""
+"""The Gibbs sampler on its own: mixing, and the cost of a sweep."""
 
-import os
-import subprocess
 import sys
-import tempfile
 import time
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +13,6 @@ from benchmarks.cases import CASES, HARD_CASES, nlswork
 from benchmarks.harness import best_times, report
 
 sample = partial(bt.sample, random_seed=1, progressbar=False)
-SPEC = str(Path(__file__).parents[1] / "models" / "nlswork.toml")
 LEAST_ESS_A_SWEEP = {
     "nlswork": 0.25,
     "12 periods, rho 0.9": 0.15,
@@ -50,7 +45,7 @@ def mixing() -> None:
     report("Default Gibbs fits", rows)
 
 
-def sweep_and_threads() -> None:
+def sweep() -> None:
     model = nlswork()
     design = design_of(model)
     rng = np.random.default_rng(0)
@@ -71,44 +66,11 @@ def sweep_and_threads() -> None:
             "target": "at most 4",
         }
     ]
-    for draws in (1000, 10_000):
-        fits = (partial(sample, model, draws=draws, chains=2, cores=cores) for cores in (1, 2))
-        one, two = best_times(*fits)
-        rows.append(
-            {
-                "measure": f"two chains of {draws:,} draws on two cores, against one core (s)",
-                "ours": two,
-                "baseline": one,
-                "ratio": one / two,
-                "target": "at least 1.7",
-            }
-        )
-    report("Sweeps and threads on nlswork", rows)
-
-
-def start_up() -> None:
-    command = [sys.executable, "-m", "bayestobit", "fit", SPEC]
-    imports = [sys.executable, "-c", "import numba, pandas, formulaic, arviz_stats.base"]
-    with tempfile.TemporaryDirectory() as cache:
-
-        def seconds(arguments: list[str]) -> float:
-            start = time.perf_counter()
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            subprocess.run(arguments, env=environment, check=True, capture_output=True)
-            return time.perf_counter() - start
-
-        row = {
-            "first Gibbs fit ever (target: under 60)": seconds([*command, "--method", "gibbs"]),
-            "then the first with ML": seconds(command),
-            "later, Gibbs and ML": min(seconds(command) for _ in range(3)),
-            "importing the libraries alone": min(seconds(imports) for _ in range(3)),
-        }
-    report("Seconds from a cold start to the table of models/nlswork.toml", [row])
+    report("A sweep on nlswork", rows)
 
 
 def main() -> None:
-    bt.classical.ml(nlswork())
-    for part in (mixing, sweep_and_threads, start_up):
+    for part in (mixing, sweep):
         if "".join(sys.argv[1:]) in part.__name__:
             part()
 

@@ -15,7 +15,7 @@ class Task:
     """`prepare` is off the clock, and returns the work that is on it.
 
     Work that returns a posterior, or draws as (chain, draw, term), is judged by its worst effective
-    draws a second, and any other by its time.
+    draws a second, and any other by its time. A dict holds further times, to show beside that.
     """
 
     prepare: Callable[[], Work]

@@ -106,6 +106,7 @@ def _figures(runs: Runs, own_process: bool) -> dict[str, float]:
     pick = np.mean if "bulk" in timed[0] else np.min
     found = {"CPU s": pick([run["cpu"] for run in timed])}
     found["wall s"] = pick([run["wall"] for run in timed])
+    found |= {name: pick([run["parts"][name] for run in timed]) for name in timed[0]["parts"]}
     for kind in ("bulk", "tail"):
         if kind in timed[0]:
             found[f"{kind} ESS a CPU s"] = np.mean([run[kind] for run in timed]) / found["CPU s"]

@@ -60,7 +60,8 @@ def measure(table: str, line: str, side: str, seed: int, traced: bool) -> dict[s
     cpu, wall = cpu_seconds(), time.perf_counter()
     result = work(seed)
     cpu, wall = cpu_seconds() - cpu, time.perf_counter() - wall
-    return {"cpu": cpu, "wall": wall, "peak": peak_megabytes(), **worst_ess(result)}
+    parts = result if isinstance(result, dict) else {}
+    return {"cpu": cpu, "wall": wall, "parts": parts, "peak": peak_megabytes(), **worst_ess(result)}
 
 
 def main() -> None:
