@@ -1,11 +1,8 @@
-"""How the files in this folder were made. They stand for users' old files: never replace them."""
+"""The fits in this folder, which `make_fixtures.py` saved. Never replace their files."""
 
 import datetime as dt
 import decimal
-import json
-import sys
 import uuid
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -61,24 +58,3 @@ def fits():
         "ml": bt.classical.ml(probit),
         "s_tobit": bt.classical.s_tobit(static),
     }
-
-
-def main(folder):
-    if any(folder.glob("*.nc")):
-        sys.exit(f"{folder} already has fixtures. Give an empty folder.")
-    expected = {}
-    for name, fit in fits().items():
-        fit.save(folder / f"{name}.nc")
-        expected[name] = {
-            "estimate": fit.params.to_dict(),
-            "std_error": fit.tidy()["std_error"].to_dict(),
-            "mean_prediction": fit.predict()["estimate"].mean(),
-            "nobs": fit.nobs,
-            "converged": fit.converged,
-            "aic": getattr(fit, "aic", None),
-        }
-    (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))

@@ -1,8 +1,4 @@
-"""How the files in this folder were made. They stand for users' old files: never replace them."""
-
-import json
-import sys
-from pathlib import Path
+"""The fits in this folder, which `make_fixtures.py` saved. Never replace their files."""
 
 import numpy as np
 import pandas as pd
@@ -58,23 +54,3 @@ def fits():
         "brackets": bt.classical.ml(brackets),
         "selection": bt.classical.ml(selection),
     }
-
-
-def main(folder):
-    if any(folder.glob("*.nc")):
-        sys.exit(f"{folder} already has fixtures. Give an empty folder.")
-    expected = {}
-    for name, fit in fits().items():
-        fit.save(folder / f"{name}.nc")
-        expected[name] = {
-            "estimate": fit.params.to_dict(),
-            "std_error": fit.tidy()["std_error"].to_dict(),
-            "mean_prediction": fit.predict()["estimate"].mean(),
-            "nobs": fit.nobs,
-            "method": fit.method,
-        }
-    (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))
