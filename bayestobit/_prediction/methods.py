@@ -126,6 +126,7 @@ class Predictions(Averages):
         kind
             `"censored"` for y or `"latent"` for y*, with the default of `predict`. With two
             equations y is 0 where it is not selected, and a hurdle's is in its column's units.
+            A hurdle's amount in levels is normal, as in its fit, and so can be negative.
         random_seed
             By default each call differs.
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from panels import simulate
 
 import bayestobit as bt
+from bayestobit._errors import muted_warnings
 from bayestobit._model.models import design_of
 
 DATA = simulate().assign(w=lambda d: np.cos(d.index), wage=lambda d: d.y.where(d.y > 0))
@@ -60,7 +61,24 @@ def test_only_a_selected_row_needs_the_outcomes_variables():
     assert selection("wage ~ x + log(job)", data).nobs == len(DATA)
     assert selection("wage ~ job", data, selection="~ x").nobs == len(DATA)
     data.loc[np.flatnonzero(SELECTED)[:2], ["job", "wage"]] = [[np.nan, 1], [1, np.nan]]
-    assert selection("wage ~ x + job", data).nobs == len(DATA) - 2
+    with pytest.warns(bt.DataWarning, match="^2 of .* lack a value of 'wage', 'job'"):
+        assert selection("wage ~ x + job", data).nobs == len(DATA) - 2
+
+
+@pytest.mark.parametrize("build", [hurdle, selection])
+def test_selected_rows_with_a_blank_outcome_warn_but_not_on_loading(build, tmp_path):
+    first = np.flatnonzero(SELECTED)
+    data = DATA.copy()
+    data.loc[first[:4], "wage"] = np.nan
+    data.loc[first[3], "w"] = np.nan  # which would drop an unselected row as well
+    message = f"^3 of the {SELECTED.sum() - 1} rows selected by d lack a value of 'wage'"
+    with pytest.warns(bt.DataWarning, match=message) as caught:
+        model = build("wage ~ x", data, selection="d ~ x + w", effects="none")
+    assert ("as not selected" in str(caught[0].message)) == (build is selection)
+    with muted_warnings():  # these data put corr_e on its boundary
+        bt.classical.ml(model).save(tmp_path / "fit.nc")
+    assert bt.load(tmp_path / "fit.nc").nobs == len(DATA) - 4
+    assert selection(data=data.assign(d=data.d.mask(data.wage.isna(), 0))).nobs == len(DATA) - 1
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import brute_force as brute
 import numpy as np
+import pandas as pd
 import pytest
 from brute_force import assert_describes, assert_is_mean, two_equations
 from pandas.testing import assert_frame_equal
@@ -44,6 +45,15 @@ def test_every_kind_and_the_replicates(data, model, left, inverse):
     )
     for mine, theirs in zip(*(np.tanh([x, x * x[:, [0]]]) for x in (ours, y)), strict=True):
         assert_is_mean(mine.mean(axis=0), theirs, own_draws=4000)
+
+
+def test_a_hurdle_in_levels_simulates_the_untruncated_normal_that_it_fits():
+    amount = np.random.default_rng(0).lognormal(size=400) * (np.arange(400) % 2)
+    model = bt.PanelHurdle("amount ~ 1", pd.DataFrame({"amount": amount}), effects="none")
+    fit, normal = bt.classical.ml(model), stats.norm(*stats.norm.fit(amount[amount > 0]))
+    assert fit.loglik == pytest.approx(400 * np.log(0.5) + normal.logpdf(amount[1::2]).sum())
+    negative, chance = fit.simulate(100, random_seed=0).to_numpy() < 0, normal.cdf(0) / 2
+    assert negative.mean() == pytest.approx(chance, abs=4 * np.sqrt(chance / negative.size))
 
 
 def test_back_transforming_adds_nothing_to_a_hurdles_mean_but_does_to_a_selections(data):

@@ -1,5 +1,7 @@
 """Two equations as one panel: each period's probit row, then its outcome's row if selected."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bayestobit._data.formula import Encoder
@@ -22,6 +24,7 @@ from bayestobit._model.layout import Role
 from bayestobit._numerics.arrays import Bools, Floats
 
 _OWN = ("regressors", "offset")  # the parts that only a selected row needs
+_Needs = list[tuple[str, Bools]]  # variables, and which input rows have each
 
 
 def selection_outcome(inputs: Inputs) -> Outcome:
@@ -32,6 +35,7 @@ def selection_outcome(inputs: Inputs) -> Outcome:
         *inputs.present(p for p in inputs.sides if p in _OWN),
     ]
     needs = [(name, ~np.isnan(answers)), *inputs.present(p for p in inputs.sides if p not in _OWN)]
+    inputs.cautions += _selected_blanks(inputs, name, answers, own, needs)
     needs += [(variable, has | (answers != 1)) for variable, has in own]
     _refuse_means_of_the_selected(inputs, answers)
     rows = without_zero_weights(inputs, inputs.arrange(needs))
@@ -61,6 +65,25 @@ def selection_outcome(inputs: Inputs) -> Outcome:
         conditioning_outcome=np.zeros((len(rows.starts) - 1, 0)),
         limits_known=True,
         selected=selected,
+    )
+
+
+def _selected_blanks(
+    inputs: Inputs, name: str, answers: Floats, own: _Needs, shared: _Needs
+) -> Iterator[str]:
+    """Only selected rows are dropped for these blanks, so the probit's sample is not at random."""
+    selected = np.logical_and.reduce([answers == 1, *(has for _, has in shared)])
+    blanks = {variable: rows for variable, has in own if (rows := selected & ~has).any()}
+    if not blanks:
+        return
+    count = np.logical_or.reduce(list(blanks.values())).sum()
+    other = ", or count those rows as not selected, with a blank outcome"
+    yield (
+        f"{count:,} of the {selected.sum():,} rows selected by {name} lack a value of "
+        f"{listing(blanks)}, and were dropped from the probit too. Unselected rows need none and "
+        "were kept, so the chance of selection is understated. Fill in the blanks"
+        f"{other if inputs.options.kind == 'selection' else ''}. If they are too few to matter, "
+        "drop them first."
     )
 
 
