@@ -84,7 +84,10 @@ def sample(
         draws=check_count("draws", draws),
         tune=None if tune is None else check_count("tune", tune, least=0),
         chains=check_count("chains", chains),
-        cores=min(chains, available_cores() if cores is None else check_count("cores", cores)),
+        cores=min(
+            available_cores() if cores is None else check_count("cores", cores),
+            chains * (16 if method == "gibbs" else 1),  # threads can share a Gibbs chain's rows
+        ),
         thin=None if thin == "auto" else check_count("thin, unless it is 'auto',", thin),
         keep=_checked_keep(design, keep),
         seed=_seed_sequence(random_seed),

@@ -36,10 +36,16 @@ def dot(x: Floats, y: Floats) -> float:
 @borrowing_kernel
 def combine(columns: Floats, coef: Floats, out: Floats) -> None:
     """`out = coef @ columns`, for a matrix stored as (columns, rows)."""
+    combine_from(columns, 0, coef, out)
+
+
+@borrowing_kernel
+def combine_from(columns: Floats, first: int, coef: Floats, out: Floats) -> None:
+    """`combine` for the rows from `first` on. A slice of the matrix would not vectorise."""
     for r in range(len(out)):
         out[r] = 0.0
     for j in range(len(coef)):
-        column, weight = columns[j], coef[j]
+        column, weight = columns[j][first:], coef[j]
         for r in range(len(out)):
             out[r] += weight * column[r]
 

@@ -8,7 +8,7 @@ from bayestobit._gibbs.adaptation.warmup import warm_up
 from bayestobit._gibbs.chain import Chain, Sweeper
 from bayestobit._gibbs.general import GeneralSweeper
 from bayestobit._gibbs.kept import Keeper
-from bayestobit._gibbs.plain.chain import PlainSweeper
+from bayestobit._gibbs.plain.chain import BlockedChain, PlainSweeper
 from bayestobit._gibbs.rounding import check_group_draws, check_prior_width, rounding_problems
 from bayestobit._gibbs.rounds import Rounds, threaded_rounds
 from bayestobit._gibbs.steps.peaks import PeakJump, peak_problems
@@ -83,6 +83,9 @@ def run_gibbs(model: Model, plan: Plan) -> Chains:
     _check_copies(design.panel)
     sweeper = sweeper_for(design.copies.panel, design.priors)
     chains = [sweeper.chain(seed, c) for c, seed in enumerate(plan.seed.spawn(plan.chains))]
+    for chain in chains:
+        if isinstance(chain, BlockedChain):
+            chain.use_threads(max(plan.cores // plan.chains, 1))
     recorder = _Recorder(Keeper(sweeper, design.copies, plan.keep), chains, plan)
     chains[0].advance(recorder.draws[0, :0])  # compile here, where an interrupt can reach it
     problems: tuple[str, ...] = ()

@@ -1,6 +1,7 @@
 """The arrays of the plain sweep."""
 
-from typing import NamedTuple
+from itertools import pairwise
+from typing import NamedTuple, SupportsInt
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from bayestobit._gibbs.plain.pooled import Pooled, pool
 from bayestobit._gibbs.plain.spread import CANDIDATES
 from bayestobit._model.panel import Panel
 from bayestobit._numerics.arrays import Floats, Ints, group_sums, offsets
+
+BLOCK_ROWS = 2**15  # censored rows that stay in the cache, and are still worth a call from Python
 
 
 class PlainData(NamedTuple):
@@ -26,6 +29,9 @@ class PlainData(NamedTuple):
     group_starts: Ints  # into the active units
     pooled: Pooled  # of all units
     cross: Floats  # without what the latent values add
+    # A block of the units shares the two matrices with the whole, and starts at these places.
+    first_row: int = 0
+    first_unit: int = 0
 
 
 class Scratch(NamedTuple):
@@ -42,8 +48,17 @@ class Scratch(NamedTuple):
 
 
 def unit_starts(panel: Panel, has_effects: bool) -> Ints:
-    """Without effects the units do not matter, and one long loop is faster than many short."""
-    return panel.starts if has_effects else np.array([0, panel.n_rows])
+    """Without effects the units do not matter, and few long loops are faster than many short."""
+    if has_effects:
+        return panel.starts
+    length = (
+        panel.n_rows if block_count(np.count_nonzero(panel.censored)) == 1 else BLOCK_ROWS // 4 + 1
+    )
+    return np.append(np.arange(0, panel.n_rows, length), panel.n_rows)
+
+
+def block_count(censored_rows: SupportsInt) -> int:
+    return max(int(censored_rows) // BLOCK_ROWS, 1)
 
 
 def plain_data(panel: Panel, has_effects: bool) -> tuple[PlainData, Ints]:
@@ -88,11 +103,42 @@ def _columns(X: Floats, rows: Ints, block: int = 8192) -> Floats:
     return columns
 
 
-def plain_scratch(data: PlainData) -> Scratch:
+def cut_into_blocks(data: PlainData) -> list[PlainData]:
+    """Runs of whole units, which depend on the data alone. Their crosses start from 0."""
+    if (count := block_count(len(data.limit))) == 1:
+        return [data]
+    cuts = np.searchsorted(data.starts, np.arange(count + 1) * len(data.limit) // count)
+    blocks, nothing = [], np.zeros_like(data.cross)
+    for first, end in pairwise(np.unique(cuts).tolist()):
+        rows = slice(*data.starts[[first, end]].tolist())
+        brackets = data.brackets[
+            slice(*data.brackets.searchsorted(indices([rows.start, rows.stop])))
+        ]
+        block = data._replace(
+            limit=data.limit[rows],
+            side=data.side[rows],
+            far_limit=data.far_limit[rows],
+            brackets=indices(brackets - rows.start),
+            starts=data.starts[first : end + 1] - rows.start,
+            size=data.size[first:end],
+            observed_sum=data.observed_sum[first:end],
+            group_starts=data.group_starts.clip(first, end) - first,
+            cross=nothing,
+            first_row=rows.start,
+            first_unit=first,
+        )
+        blocks.append(block)
+    return blocks
+
+
+def plain_scratch(*parts: PlainData) -> Scratch:
+    """Large enough for any one of them."""
+    rows, units = max(len(part.limit) for part in parts), max(len(part.size) for part in parts)
+    data = parts[0]
     return Scratch(
-        **zeros(len(data.limit), "row_mean", "bound"),
-        pending=np.zeros(len(data.limit), dtype=np.uint64),
-        **zeros(len(data.size), "unit_mean", "effect", "unit_sum"),
+        **zeros(rows, "row_mean", "bound"),
+        pending=np.zeros(rows, dtype=np.uint64),
+        **zeros(units, "unit_mean", "effect", "unit_sum"),
         cross=data.cross.copy(),
         gram=np.zeros((len(data.X) + 1, len(data.X) + 1)),
         squares=np.zeros(len(data.cross)),

@@ -15,19 +15,13 @@ import numpy as np
 from numpy.random import Generator
 
 from bayestobit._gibbs.algebra import combine, zeros
-from bayestobit._gibbs.plain.data import PlainData, Scratch
+from bayestobit._gibbs.plain.data import PlainData
 from bayestobit._gibbs.plain.pooled import Pooled, log_likelihood, set_residual_squares, shrinkage
 from bayestobit._gibbs.plain.spread import PlainPrior
-from bayestobit._gibbs.plain.sweep import (
-    draw_effects,
-    draw_latents,
-    draw_parameters,
-    shift_censored_units,
-)
 from bayestobit._gibbs.state import State, log_coef_prior, record
 from bayestobit._model.distributions import log_density
 from bayestobit._numerics.arrays import Floats
-from bayestobit._numerics.jit import kernel
+from bayestobit._numerics.jit import borrowing_kernel
 from bayestobit._numerics.normal import log_cdfs
 
 NODES = 4
@@ -63,6 +57,7 @@ class LatticeScratch(NamedTuple):
     log_mass: Floats
     weights: Floats  # (2, active units, nodes): at the current point and at the proposed one
     squares: Floats
+    points: Floats  # the current one and the proposed one
     tally: Floats  # proposals accepted, proposals made
 
 
@@ -72,36 +67,12 @@ def lattice_scratch(data: PlainData, observed: Observed, nodes: int) -> LatticeS
         **zeros(len(data.limit), "argument", "stride", "log_mass"),
         weights=np.zeros((2, len(data.size), nodes)),
         squares=np.zeros(len(observed.cross)),
+        points=np.zeros((2, len(data.X) + 2)),
         tally=np.zeros(2),
     )
 
 
-@kernel
-def run_lattice(
-    rng: Generator,
-    data: PlainData,
-    prior: PlainPrior,
-    state: State,
-    widths: Floats,
-    work: Scratch,
-    out: Floats,
-    thin: int,
-    adapt: bool,
-    lattice: Lattice,
-    own: LatticeScratch,
-) -> None:
-    """`run_plain`, with the Metropolis step between the effects and the latent values."""
-    for draw in range(len(out)):
-        for _ in range(thin):
-            draw_effects(rng, data, prior, state, work)
-            metropolis_step(rng, data, prior, state, work.effect, lattice, own)
-            draw_latents(rng, data, prior, state, work)
-            shift_censored_units(rng, data, prior, state, work)
-            draw_parameters(rng, data, prior, state, widths, work, adapt)
-        record(state, out[draw])
-
-
-@kernel
+@borrowing_kernel
 def metropolis_step(
     rng: Generator,
     data: PlainData,
@@ -113,7 +84,7 @@ def metropolis_step(
 ) -> None:
     """Update the parameters and `effect`. The latent values must be drawn afresh after it."""
     k, nodes = len(state.coef), own.weights.shape[2]
-    point, proposed = np.empty(len(lattice.mode)), np.empty(len(lattice.mode))
+    point, proposed = own.points[0][: len(lattice.mode)], own.points[1][: len(lattice.mode)]
     record(state, point)
     for j in range(k, len(point)):
         point[j] = np.log(point[j])
@@ -151,7 +122,7 @@ def metropolis_step(
         effect[unit] = own.mean[unit] + own.sd[unit] * (own.first_node[unit] + node * spacing[unit])
 
 
-@kernel
+@borrowing_kernel
 def condition_on_observed(
     data: PlainData, observed: Observed, prior: PlainPrior, point: Floats, own: LatticeScratch
 ) -> tuple[float, float]:
@@ -168,7 +139,7 @@ def condition_on_observed(
     return effect_sd, error_sd
 
 
-@kernel
+@borrowing_kernel
 def log_target(
     data: PlainData,
     observed: Observed,
@@ -191,7 +162,7 @@ def log_target(
     return value + _censored_part(data, coef, error_sd, spacing, own, weights)
 
 
-@kernel
+@borrowing_kernel
 def _censored_part(
     data: PlainData,
     coef: Floats,
@@ -232,7 +203,7 @@ def _censored_part(
     return value
 
 
-@kernel
+@borrowing_kernel
 def _propose(rng: Generator, lattice: Lattice, point: Floats) -> None:
     squares = 0.0
     for _ in range(lattice.degrees):
@@ -245,7 +216,7 @@ def _propose(rng: Generator, lattice: Lattice, point: Floats) -> None:
             point[i] += lattice.root[i, j] * shock
 
 
-@kernel
+@borrowing_kernel
 def _log_proposal(lattice: Lattice, point: Floats) -> float:
     squares = 0.0
     for i in range(len(point)):

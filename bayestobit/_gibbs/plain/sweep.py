@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from bayestobit._gibbs.algebra import combine, dot
+from bayestobit._gibbs.algebra import combine_from, dot
 from bayestobit._gibbs.plain.data import PlainData, Scratch
+from bayestobit._gibbs.plain.lattice import Lattice, LatticeScratch, metropolis_step
 from bayestobit._gibbs.plain.pooled import set_cross_products, set_residual_squares, shrinkage
 from bayestobit._gibbs.plain.spread import PlainPrior, draw_sds, two_sds
 from bayestobit._gibbs.state import State, record
@@ -27,15 +28,30 @@ def run_plain(
     out: Floats,
     thin: int,
     adapt: bool,
+    metropolis: tuple[Lattice, LatticeScratch] | None,
 ) -> None:
     """Fill each row of `out` with the coefficients and values after `thin` more sweeps."""
     for draw in range(len(out)):
         for _ in range(thin):
             draw_effects(rng, data, prior, state, work)
+            if metropolis is not None:  # a None compiles none of it
+                metropolis_step(rng, data, prior, state, work.effect, metropolis[0], metropolis[1])
             draw_latents(rng, data, prior, state, work)
             shift_censored_units(rng, data, prior, state, work)
             draw_parameters(rng, data, prior, state, widths, work, adapt)
         record(state, out[draw])
+
+
+@borrowing_kernel
+def sweep_block(
+    rng: Generator, data: PlainData, prior: PlainPrior, state: State, work: Scratch, effects: bool
+) -> None:
+    """The steps of a sweep that pass over rows, the first of them only if `effects`."""
+    if effects:
+        draw_effects(rng, data, prior, state, work)
+    draw_latents(rng, data, prior, state, work)
+    shift_censored_units(rng, data, prior, state, work)
+    _complete_cross(data, state.z, work)
 
 
 @borrowing_kernel
@@ -44,7 +60,7 @@ def draw_effects(
 ) -> None:
     """a_i given z, for the active units: nothing conditions on the others'."""
     effect_sd, error_sd = two_sds(prior, state.values)
-    combine(data.unit_X, state.coef, work.unit_mean)
+    combine_from(data.unit_X, data.first_unit, state.coef, work.unit_mean)
     _sum_by_unit(data, state.z, work.unit_sum)
     for group in range(len(data.pooled.size)):
         pull = shrinkage(effect_sd, error_sd, data.pooled.size[group])
@@ -60,7 +76,7 @@ def draw_latents(
 ) -> None:
     """Each censored z, given a_i."""
     sigma = two_sds(prior, state.values)[1]
-    combine(data.X, state.coef, work.row_mean)
+    combine_from(data.X, data.first_row, state.coef, work.row_mean)
     z, mean, bound, side, limit = state.z, work.row_mean, work.bound, data.side, data.limit
     for unit in range(len(data.size)):
         for r in range(np.uint64(data.starts[unit]), np.uint64(data.starts[unit + 1])):
@@ -111,6 +127,19 @@ def draw_parameters(
 ) -> None:
     """The coefficients and then the SDs, given z alone."""
     _complete_cross(data, state.z, work)
+    draw_given_cross(rng, data, prior, state, widths, work, adapt)
+
+
+@borrowing_kernel
+def draw_given_cross(
+    rng: Generator,
+    data: PlainData,
+    prior: PlainPrior,
+    state: State,
+    widths: Floats,
+    work: Scratch,
+    adapt: bool,
+) -> None:
     effect_sd, error_sd = two_sds(prior, state.values)
     set_cross_products(data.pooled, work.cross, effect_sd, error_sd, work.gram)
     draw_coefficients(rng, work.gram, prior.coef, state.coef)
@@ -123,8 +152,9 @@ def _complete_cross(data: PlainData, z: Floats, work: Scratch) -> None:
     k, n_groups = len(data.X), len(data.pooled.size)
     _sum_by_unit(data, z, work.unit_sum)
     for j in range(k + 1):
-        work.cross[n_groups, j] = data.cross[n_groups, j] + dot(data.X[j] if j < k else z, z)
-        column = data.unit_X[j] if j < k else work.unit_sum
+        column = data.X[j][data.first_row :] if j < k else z
+        work.cross[n_groups, j] = data.cross[n_groups, j] + dot(column[: len(z)], z)
+        column = data.unit_X[j][data.first_unit :] if j < k else work.unit_sum
         for group in range(n_groups):
             first, end = data.group_starts[group], data.group_starts[group + 1]
             active = dot(column[first:end], work.unit_sum[first:end])
