@@ -11,11 +11,18 @@ from functools import partial
 from pathlib import Path
 
 import bayestobit as bt
-from benchmarks.cases import nlswork, shrunk
+from benchmarks.cases import NLSWORK, nlswork, shrunk
 from benchmarks.tasks import Line, Task, Work, call
 
 SOURCE = Path(bt.__file__).parents[1]  # today's, or an earlier commit's
-FIT = ("fit", str(Path(__file__).parents[1] / "models" / "nlswork.toml"))
+COMMAND = ("-m", "bayestobit")
+FIT = (*COMMAND, "fit", str(Path(__file__).parents[1] / "models" / "nlswork.toml"))
+SCRIPT = f"""
+import bayestobit as bt
+data = bt.datasets.load("nlswork")
+model = bt.PanelTobit({NLSWORK!r}, data, entity="idcode", time="year", upper=1.9)
+print(bt.sample(model, random_seed=1).summary())
+"""
 sample = partial(bt.sample, progressbar=False)
 
 
@@ -36,8 +43,8 @@ def two_chains(draws: int, cores: int) -> Task:
     return call(partial(sample, draws=shrunk(draws), chains=2, cores=cores, random_seed=1), nlswork)
 
 
-def run_command(*arguments: str, status: int = 0, **environment: str) -> dict[str, float]:
-    command = [sys.executable, "-X", "importtime", "-m", "bayestobit", *arguments]
+def run_python(*arguments: str, status: int = 0, **environment: str) -> dict[str, float]:
+    command = [sys.executable, "-X", "importtime", *arguments]
     done = subprocess.run(
         command, cwd=SOURCE, env=os.environ | environment, capture_output=True, text=True
     )
@@ -47,18 +54,18 @@ def run_command(*arguments: str, status: int = 0, **environment: str) -> dict[st
     return {"s in imports": sum(map(int, microseconds)) / 1e6}
 
 
-def command(*arguments: str, status: int = 0) -> Task:
+def process(*arguments: str, status: int = 0) -> Task:
     def prepare() -> Work:
         compileall.compile_dir(SOURCE / "bayestobit", quiet=1)  # as an installation does
-        run_command(*arguments, status=status)
-        return lambda seed: run_command(*arguments, status=status)
+        run_python(*arguments, status=status)
+        return lambda seed: run_python(*arguments, status=status)
 
     return Task(prepare, turns=7)
 
 
 def with_no_kernels(seed: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as cache:
-        return run_command(*FIT, NUMBA_CACHE_DIR=cache)
+        return run_python(*FIT, NUMBA_CACHE_DIR=cache)
 
 
 LINES = {
@@ -69,8 +76,9 @@ LINES = {
         )
         for draws in (1000, 10_000)
     },
-    "command: Gibbs and ml": Line(command(*FIT)),
-    "command: --help": Line(command("--help")),
-    "command: a misspelt method": Line(command(*FIT, "--method", "gibs", status=2)),
+    "command: Gibbs and ml": Line(process(*FIT)),
+    "command: --help": Line(process(*COMMAND, "--help")),
+    "command: a misspelt method": Line(process(*FIT, "--method", "gibs", status=2)),
+    "script: a default fit": Line(process("-c", SCRIPT)),
     "first run, which compiles": Line(Task(lambda: with_no_kernels, 1), target="under 60 s"),
 }
