@@ -73,6 +73,8 @@ class BlockedChain(PlainChain):
         self._spares = [plain_scratch(*blocks) for _ in range(min(count, len(blocks)))]
 
     def sweep(self, out: Floats, thin: int, adapt: bool) -> None:
+        if not len(out):  # a call for no draws is made to compile the steps
+            super().sweep(out, thin, adapt)
         shared = self.rng, self.sweeper.data, self.sweeper.prior, self.state
         with ThreadPoolExecutor(len(self._spares)) as pool:
             for row in out:

@@ -76,6 +76,8 @@ def plain_data(panel: Panel, has_effects: bool) -> tuple[PlainData, Ints]:
     seen = np.where(panel.censored, 0.0, panel.low)
     unit_X, observed_sum = group_sums(panel.X, starts), group_sums(seen, starts)
     pooled, cross = pool(panel.X, seen, unit_X, np.where(n_censored, 0.0, observed_sum), sizes)
+    unit_X = _columns(unit_X, active)
+    del seen, rank  # before the largest array is made
     low, high = panel.low[rows], panel.high[rows]
     above = low > -np.inf
     data = PlainData(
@@ -86,7 +88,7 @@ def plain_data(panel: Panel, has_effects: bool) -> tuple[PlainData, Ints]:
         brackets=indices(np.flatnonzero(above & (high < np.inf))),
         starts=offsets(n_censored[active]),
         size=sizes[active].astype(float),
-        unit_X=_columns(unit_X, active),
+        unit_X=unit_X,
         observed_sum=observed_sum[active],
         group_starts=np.searchsorted(sizes[active], [*pooled.size, np.inf]),
         pooled=pooled,
