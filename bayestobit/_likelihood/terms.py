@@ -21,22 +21,24 @@ class Likelihood(NamedTuple):
     sample: Sample
     rule: Rule
 
-    def __call__(self, parameters: Floats) -> "Terms":
+    def __call__(self, parameters: Floats, outer: bool = False) -> "Terms":
+        """The terms are kept, so they need no notice that their `outer` product will be wanted."""
         return Terms(self, parameters)
 
 
 class Terms:
     """Each block's log-likelihood and scores, unweighted, and their weighted sums."""
 
-    def __init__(self, likelihood: Likelihood, parameters: Floats) -> None:
+    def __init__(self, likelihood: Likelihood, parameters: Floats, threads: bool = True) -> None:
         self.sample = sample = likelihood.sample
         self.n_coef = sample.X.shape[1]
         self._values = parameters[self.n_coef :]
         with np.errstate(all="ignore"):
             state, self._matrices = sample.state(parameters)
-            self._d = likelihood.rule(state)
+            self._d = likelihood.rule(state, threads=threads)
         self.most_nodes = likelihood.rule.most_nodes
         self.logliks = sample.by_block(self._d.loglik)
+        self.n_blocks = len(self.logliks)
 
     @property
     def total(self) -> float:
@@ -80,10 +82,12 @@ class Terms:
     def scores(self) -> Floats:
         return np.concatenate([scores for _, scores in self.pieces()])
 
-    def outer_product(self, weights: Floats | None) -> Floats:
+    def outer_product(self, power: int = 1) -> Floats:
+        """Of the blocks' scores, each counted by this power of its weight."""
+        weights = self.sample.weights
         total = np.zeros((self.n_coef + len(self._values),) * 2)
         for at, scores in self.pieces():
-            total += (scores.T if weights is None else scores.T * weights[at]) @ scores
+            total += (scores.T if weights is None else scores.T * weights[at] ** power) @ scores
         return total
 
     def _unit_scores(self, first: int, stop: int) -> Floats:

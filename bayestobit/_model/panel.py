@@ -140,7 +140,7 @@ class Panel:
             X[rows, self.lag_table[self.equation[rows], lag - 1]] += z[rows - lag]
         return X
 
-    def take(self, rows: Ints, starts: Ints) -> "Panel":
+    def take(self, rows: Ints | slice, starts: Ints) -> "Panel":
         """These rows, as the units that `starts` marks among them."""
         by_row = {
             name: values[rows] for name in _BY_ROW if (values := getattr(self, name)) is not None
@@ -148,8 +148,16 @@ class Panel:
         groups = None if self.groups is None else np.ascontiguousarray(self.groups[:, rows])
         return replace(self, starts=starts, groups=groups, **by_row)
 
+    def part(self, first: int, stop: int) -> "Panel":
+        """A run of units, whose arrays by row are views of these."""
+        rows = slice(self.starts[first], self.starts[stop])
+        part = self.take(rows, self.starts[first : stop + 1] - rows.start)
+        vars(part).update({name: getattr(self, name)[rows] for name in _SHARED})
+        return part
+
 
 _BY_ROW = (
     *("X", "low", "high", "periods", "offset", "weights", "clusters"),
     *("Z", "S", "waves", "selection", "clock"),
 )
+_SHARED = ("y", "side", "censored", "bracketed", "equation")  # cached, and used by every likelihood

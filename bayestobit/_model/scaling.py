@@ -87,7 +87,8 @@ def standardize(
 ) -> tuple[Panel, Scaling]:
     """`equation` is each column's, as `Panel.equation` is each row's."""
     structure, working = layout.structure, _without_offset(panel)
-    center, scale = (0.0, 1.0) if structure.binary else censored_normal_fit(working)
+    # On a copy, so that the user's panel does not keep the arrays that the fit caches.
+    center, scale = (0.0, 1.0) if structure.binary else censored_normal_fit(replace(working))
     X, rotation, constants = _orthonormal_columns(working, equation)
     scaled = np.arange(panel.n_equations) >= (panel.selection is not None)
     if np.isnan(constants[scaled]).any():

@@ -1,9 +1,12 @@
 """Maximum likelihood by quadrature, for rows that are independent given a few effects."""
 
+from functools import partial
+
 import numpy as np
 
 from bayestobit._errors import ModelError, check_count
 from bayestobit._likelihood.choice import by_quadrature
+from bayestobit._likelihood.parts import InParts, in_parts
 from bayestobit._likelihood.quadrature.one_effect import Hermite
 from bayestobit._likelihood.sample import Sample
 from bayestobit._likelihood.terms import Likelihood
@@ -72,19 +75,18 @@ def ml(
     design = design_of(model)
     count, cov_type = _checked_points(points, adaptive), chosen_type(cov_type, design)
     check_fit("ml", sample := Sample(design.working, design.structure))
-    integrates, notes = bool(sample.rows.n_effects or sample.levels), []
+    integrates, notes = bool(sample.n_effects or sample.levels), []
     if (count or not adaptive) and not _takes_hermite(sample):
         count, adaptive = None, True
         notes = [_AUTOMATIC_RULE] * integrates
-    likelihood = _hermite(sample, count, True) if count and adaptive else by_quadrature(sample)
-    start = Evaluation(
-        likelihood, Coordinates(design.structure, design.working), starting_point(design)
-    )
+    point = starting_point(design)  # first, so that the likelihood's arrays reuse its memory
+    likelihood = _hermite(sample, count, True) if count and adaptive else _automatic(sample)
+    start = Evaluation(likelihood, Coordinates(design.structure, design.working), point)
     optimum = highest_peak(maximise(start, _TOLERANCE), design, _TOLERANCE)
     if not adaptive:
         optimum = _refit_with_plain_rule(optimum, count)
     info, problems = _accuracy(optimum) if integrates else ({}, [])
-    tests = effect_tests(design, optimum, by_quadrature)
+    tests = effect_tests(design, optimum, _automatic)
     return likelihood_result(
         model, "ml", optimum, cov_type, info=info, tests=tests, problems=problems, notes=notes
     )
@@ -103,11 +105,15 @@ def _checked_points(points: int | str, adaptive: bool) -> int | None:
 
 def _takes_hermite(sample: Sample) -> bool:
     wider = sample.levels or sample.structure.is_student or sample.panel.bracketed.any()
-    return sample.rows.n_effects == 1 and not wider
+    return sample.n_effects == 1 and not wider
 
 
-def _hermite(sample: Sample, points: int, adaptive: bool) -> Likelihood:
-    return Likelihood(sample, Hermite(sample.rows, points, adaptive))
+def _automatic(sample: Sample, finer: float = 1.0) -> Likelihood | InParts:
+    return in_parts(sample, partial(by_quadrature, finer=finer))
+
+
+def _hermite(sample: Sample, points: int, adaptive: bool) -> Likelihood | InParts:
+    return in_parts(sample, lambda part: Likelihood(part, Hermite(part.rows, points, adaptive)))
 
 
 def _refit_with_plain_rule(exact: Optimum, count: int | None) -> Optimum:
@@ -122,9 +128,10 @@ def _refit_with_plain_rule(exact: Optimum, count: int | None) -> Optimum:
 
 def _accuracy(optimum: Optimum) -> tuple[dict[str, Fact], list[str]]:
     """Compare the fit with what a finer rule says at the same point."""
-    at, (sample, rule) = optimum.at, optimum.at.likelihood
-    finer = by_quadrature(sample, 1e3 if sample.rows.n_effects < 3 else 30)
-    there = Evaluation(finer, at.coordinates, at.point)
+    at = optimum.at
+    sample, rule = at.likelihood.sample, at.likelihood.rule
+    finer = _automatic(sample, 1e3 if sample.n_effects < 3 else 30)
+    there = Evaluation(finer, at.coordinates, at.point, outer=False)
     error, shift = abs(there.loglik - at.loglik), optimum.distance(there.gradient - at.gradient)
     kind = "adaptive trapezoid"
     if isinstance(rule, Hermite):

@@ -11,7 +11,7 @@ from bayestobit._likelihood.choice import by_quadrature
 from bayestobit._likelihood.sample import Sample
 from bayestobit._likelihood.simulation.ghk import Ghk, observed_first_order, sequential_order
 from bayestobit._likelihood.simulation.simulated_scores import GibbsScores
-from bayestobit._likelihood.terms import Likelihood
+from bayestobit._likelihood.terms import Likelihood, Terms
 from bayestobit._model.design import Design
 from bayestobit._model.models import Model, design_of
 from bayestobit._numerics.arrays import Floats, Ints
@@ -206,6 +206,7 @@ def _simulation_error(
 ) -> tuple[float, float, float]:
     """The three checks, from each unit's terms beside those of fresh paths in the best order."""
     at = optimum.at
+    assert isinstance(at.terms, Terms)
     fresh = Ghk(sample.rows, _best_order(sample, at.coordinates, at.point), count, rng)
     finer = Likelihood(sample, fresh)(at.parameters)
     values, vectors = optimum.spectrum
@@ -223,7 +224,7 @@ def _simulation_error(
 
 def _on_same_paths(peak: Optimum, sample: Sample) -> Likelihood:
     """So that most of the simulation's noise cancels in a likelihood ratio."""
-    own, rule = peak.at.likelihood
+    own, rule = peak.at.likelihood.sample, peak.at.likelihood.rule
     if sample.rows.n_units != own.rows.n_units:  # without its one slope, nothing is simulated
         return by_quadrature(sample)
     assert isinstance(rule, Ghk)

@@ -63,7 +63,7 @@ def _meat(at: Evaluation, cov_type: str) -> tuple[Floats, int, str]:
     by_row = sample.by_period and cov_type != "cluster"
     what = "groups" if sample.levels else "rows" if by_row else "units"
     if weights is not None and panel.weight_type == "sampling":
-        return at.terms.outer_product(weights**2) * scaling, at.n_blocks, what
+        return at.terms.outer_product(power=2) * scaling, at.n_blocks, what
     return at.outer_product, at.n_blocks if weights is None else round(weights.sum()), what
 
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from bayestobit._likelihood.parts import InParts
 from bayestobit._likelihood.sample import Sample
 from bayestobit._likelihood.terms import Likelihood
 from bayestobit._model.design import Design
@@ -21,7 +22,7 @@ from bayestobit._results.records import HypothesisTest
 from bayestobit.classical._optimiser.coordinates import Coordinates
 from bayestobit.classical._optimiser.maximise import Evaluation, Optimum, climb
 
-LikelihoodOf = Callable[[Sample], Likelihood]
+LikelihoodOf = Callable[[Sample], Likelihood | InParts]
 
 
 def effect_tests(
@@ -74,13 +75,13 @@ def _without(
 ) -> Evaluation:
     """A start for the model in which one effect is held at 0."""
     panel, structure, k = design.working, design.structure, design.layout.n_coef
-    form, point = optimum.at.likelihood.sample.form, optimum.at.point.copy()
+    fitted, point = optimum.at.likelihood.sample, optimum.at.point.copy()
     table = structure.effects.triangle.slot
     held = [slot for slot in table[block[-1]] if slot >= 0]
     if column >= structure.n_effects:
-        sample = Sample(panel, structure, levels=False, form=form)
+        sample = Sample(panel, structure, levels=False, like=fitted)
     elif structure.n_effects == 1:
-        sample = Sample(panel, structure, n_effects=0, form=form)
+        sample = Sample(panel, structure, n_effects=0, like=fitted)
         point = _absorbed(optimum.at)
     else:
         if len(block) > 1:  # working columns are mixed, so put this one last and mix them anew

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bayestobit._likelihood.parts import InParts
 from bayestobit._likelihood.rule import EXACT
 from bayestobit._likelihood.terms import Likelihood
 from bayestobit._model.structure import ranges
@@ -23,18 +24,25 @@ _MAX_HESSIANS = 8
 class Evaluation:
     """The log-likelihood at a point, and its derivatives in the point's coordinates."""
 
-    def __init__(self, likelihood: Likelihood, coordinates: Coordinates, point: Floats) -> None:
+    def __init__(
+        self,
+        likelihood: Likelihood | InParts,
+        coordinates: Coordinates,
+        point: Floats,
+        outer: bool = True,
+    ) -> None:
+        """`outer` says whether `outer_product` is likely to be wanted."""
         self.likelihood, self.coordinates, self.point = likelihood, coordinates, point
         self.parameters, self.scaling = coordinates.parameters(point)
         with np.errstate(all="ignore"):
-            self.terms = likelihood(self.parameters)
+            self.terms = likelihood(self.parameters, outer)
             self.slopes = self.terms.gradient()  # in the parameters
             self.gradient, total = self.slopes * self.scaling, self.terms.total
             self.loglik = total if math.isfinite(total + self.gradient.sum()) else -np.inf
-        self.n_blocks, self.size = len(self.terms.logliks), likelihood.sample.size
+        self.n_blocks, self.size = self.terms.n_blocks, likelihood.sample.size
 
-    def at(self, point: Floats) -> "Evaluation":
-        return Evaluation(self.likelihood, self.coordinates, point)
+    def at(self, point: Floats, outer: bool = True) -> "Evaluation":
+        return Evaluation(self.likelihood, self.coordinates, point, outer)
 
     @property
     def has_run_off(self) -> bool:
@@ -43,14 +51,14 @@ class Evaluation:
     @cached_property
     def outer_product(self) -> Floats:
         """Of the blocks' scores, each counted by its weight."""
-        product = self.terms.outer_product(self.likelihood.sample.weights)
-        return product * np.outer(self.scaling, self.scaling)
+        return self.terms.outer_product() * np.outer(self.scaling, self.scaling)
 
     def information(self) -> Floats:
         """Minus the Hessian, by differences of the gradient. A rougher rule needs longer steps."""
         reach = 1e-4 * min((self.likelihood.rule.tolerance / EXACT) ** 0.5, 300)
         sizes = reach / np.sqrt(np.clip(np.diag(self.outer_product), 1e4, 1e20))
-        slopes = [self.gradient - self.at(self.point + step).gradient for step in np.diag(sizes)]
+        nearby = self.point + np.diag(sizes)
+        slopes = [self.gradient - self.at(point, outer=False).gradient for point in nearby]
         matrix = np.nan_to_num(np.array(slopes) / sizes[:, None], posinf=0, neginf=0)
         return (matrix + matrix.T) / 2
 
@@ -128,10 +136,11 @@ def climb(
         decrement = step @ here.gradient
         if not decrement > tolerance**2 or here.has_run_off:
             return here, iteration
-        there = _search(here, step)
+        far = far and bool(decrement > 4) and iteration < 10
+        # The outer product is also wanted for the Hessian, after what is probably the last step.
+        there = _search(here, step, outer=far or bool(decrement < tolerance))
         if there is None:
             return here, iteration
-        far = far and bool(decrement > 4) and iteration < 10
         if far:
             curvature = there.outer_product + ridge
         here, curvature = there, _bfgs(curvature, here, there)
@@ -174,12 +183,14 @@ def _bounded(point: Floats, step: Floats) -> Floats:
     return step / max(1.0, np.max(np.abs(step) / np.maximum(np.abs(point), 1.0)))
 
 
-def _search(here: Evaluation, step: Floats, gain: float = 0.0) -> Evaluation | None:
+def _search(
+    here: Evaluation, step: Floats, gain: float = 0.0, outer: bool = True
+) -> Evaluation | None:
     """Shorten `step` until it raises the log-likelihood by `gain`, give or take rounding."""
     step = _bounded(here.point, step)
     rounding = 1e-12 * abs(here.loglik) + here.likelihood.rule.tolerance * here.size
     for _ in range(12):
-        there = here.at(here.point + step)
+        there = here.at(here.point + step, outer)
         if there.loglik - here.loglik >= gain + 1e-4 * (step @ here.gradient) - rounding:
             return there
         step = step / 3
