@@ -51,7 +51,8 @@ class Chain(ABC):
         self.sweeper = sweeper
         self.rng = np.random.Generator(np.random.SFC64(seed))
         self.state: State = sweeper.starts.draw(self.rng, number, sweeper.latent_rows)
-        self.moves: list[Callable[[Chain], None]] = []  # steps in Python, after each sweep
+        self.moves: list[Callable[[Chain], None]] = []  # steps in Python, in every turn
+        self.turns_a_sweep, self._turns = 1, 0  # more than 1 if a move does the sweep's work
 
     def completed(self) -> Floats:
         """z for every row."""
@@ -60,13 +61,15 @@ class Chain(ABC):
         return z
 
     def advance(self, out: Floats, thin: int = 1, adapt: bool = False) -> None:
-        """Fill each row of `out` with the point after `thin` more sweeps, each with its moves."""
+        """Fill each row of `out` with the point after `thin` more *turns*: a sweep, then moves."""
         if not (self.moves and len(out)):
             self.sweep(out, thin, adapt)
             return
         for row in out:
             for _ in range(thin):
-                self.sweep(row[None], 1, adapt)
+                if self._turns % self.turns_a_sweep == 0:
+                    self.sweep(row[None], 1, adapt)
+                self._turns += 1
                 for move in self.moves:
                     move(self)
             np.concatenate([self.state.coef, self.state.values], out=row)

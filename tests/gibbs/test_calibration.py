@@ -175,7 +175,7 @@ def level_sweeps(chain):
 
 def peak_sweeps(chain, held=None):
     sweeper, size = chain.sweeper, chain.sweeper.size
-    held = held or Target(Shared(sweeper.panel, sweeper.form, sweeper.priors))
+    held = held or Target(Shared(sweeper))
     roots = 0.3 * np.eye(size) + 0.05 * np.eye(size, k=-1), 0.5 * np.eye(size)
     peaks = [
         Peak(np.full(size, centre), root, np.linalg.inv(root), np.linalg.slogdet(root)[1])

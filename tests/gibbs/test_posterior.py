@@ -146,6 +146,7 @@ def test_the_metropolis_step_leaves_the_posterior_as_it_was():
     fast = bt.sample(model, random_seed=1)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("bayestobit._gibbs.adaptation.warmup._SLOW", np.inf)
+        patch.setattr("bayestobit._gibbs.adaptation.uniforms._FAST_ENOUGH", np.inf)
         plain = bt.sample(model, random_seed=2)
     assert "metropolis_acceptance" in fast.info
     assert plain.info["thin"] > 3 * fast.info["thin"]

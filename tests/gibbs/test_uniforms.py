@@ -1,6 +1,7 @@
 """The step that holds the uniforms: its density against dense algebra, and the step alone."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +13,9 @@ from scipy import stats
 from structures import random_case, random_terms
 
 import bayestobit as bt
-from bayestobit._gibbs.uniforms.step import Leaps, UniformsMove
+from bayestobit._gibbs.state import State, coef_prior, group_places
+from bayestobit._gibbs.uniforms.batches import INVERT, RENEW
+from bayestobit._gibbs.uniforms.step import Leaps, UniformsMove, _drift
 from bayestobit._gibbs.uniforms.target import Shared, Target
 from bayestobit._model.moments import unit_matrices
 from bayestobit._model.scaling import standardize
@@ -20,10 +23,10 @@ from bayestobit._model.structure import log_prior, ranges
 from bayestobit._model.working_priors import working_priors
 
 
-def held_state(seed):
+def held_state(seed, units=4, spread=1.0):
     """A random model with limits on both sides, brackets and latent lags, at a random state."""
     rng = np.random.default_rng(seed)
-    layout, panel = random_case(rng, units=4, student=False, gridless=False)
+    layout, panel = random_case(rng, units=units, student=False, gridless=False)
     structure, n, k = layout.structure, panel.n_rows, panel.n_equations
     lags = 0 if structure.is_two_equations else rng.integers(3)
     earlier = np.full((panel.n_initial, lags), -1)
@@ -38,32 +41,52 @@ def held_state(seed):
     panel, scaling = standardize(panel, layout, equation, {})
     priors = working_priors({}, layout, panel, scaling)
 
-    z, sort = rng.normal(size=n), rng.integers(5, size=n)
+    z, sort = spread * rng.normal(size=n), rng.integers(5, size=n)
     low = np.choose(sort, [z, -np.inf, -np.inf, z - rng.random(n), z - 1])
     high = np.choose(sort, [z, z + rng.random(n), z + rng.random(n), np.inf, z + 1])
-    shared = Shared(replace(panel, low=low, high=high), structure.describe(panel), priors)
-    shared.course.order[:] = shared.ranked(rng.random(n))
-    shared.course.tilt[:] = rng.normal(0, 0.3, n)
-    target, groups = Target(shared), rng.normal(0, 0.3, size=(structure.n_levels, n))
+    if structure.n_levels:
+        panel = replace(panel, groups=rng.integers(3, size=(structure.n_levels, n)))
+    sweeper = SimpleNamespace(
+        panel=replace(panel, low=low, high=high),
+        form=structure.describe(panel),
+        priors=priors,
+        coef_prior=coef_prior(priors),
+        n_coef=len(names),
+        latent_rows=slice(None),
+    )
+    target, groups = rough_target(sweeper, rng), rng.normal(0, 0.3, group_places(panel)[1][-1])
     values = structure.values(random_terms(rng, structure))
-    return rng, target, target.hold_state(rng.normal(0, 0.3, len(names)), values, z, groups)
+    state = State(rng.normal(0, 0.3, len(names)), values, z, groups, np.ones(0))
+    target.priors = priors
+    return rng, target, target.hold(SimpleNamespace(state=state))
+
+
+def rough_target(sweeper, rng):
+    """In any order, with any tilts and bends, the step must be exact all the same."""
+    shared = Shared(sweeper)
+    shared.set_order(rng.random(sweeper.panel.n_rows))
+    course, walls = shared.fixed.course, shared.fixed.walls - sweeper.n_coef
+    course.tilt[:] = rng.normal(0, 0.3, course.tilt.shape) * abs(course.sign)
+    shared.fixed.bends[walls] = rng.exponential(size=len(walls)) * rng.integers(2, size=len(walls))
+    return Target(shared)
 
 
 def joint_density(target, point):
     """Of the point and the latent values that it leads to, by dense algebra."""
-    shared, path = target.shared, target.path
+    panel, fixed, path = target.shared.panel, target.shared.fixed, target.path
     target(point)
-    panel, priors, k = shared.panel, shared.priors, shared.panel.X.shape[1]
-    structure, total = priors.structure, log_prior(shared.form, priors.kernel_form, path.values)
-    total += sum(
-        np.log(ranges.slope(*pair)) for pair in zip(shared.course.ranges, path.values, strict=True)
-    )
+    priors, k, values = target.priors, panel.X.shape[1], target.work.values
+    structure, total = priors.structure, log_prior(fixed.form, priors.kernel_form, values)
+    x = np.array(list(map(ranges.unconstrain, fixed.ranges, values)))
+    np.testing.assert_allclose(x + fixed.bends * x**2, point[k:], atol=1e-9)
+    total += np.log(list(map(ranges.slope, fixed.ranges, values)) / (1 + 2 * fixed.bends * x)).sum()
+    groups = target.work.groups[fixed.group]
     total -= 0.5 * np.sum((priors.coef_root @ (point[:k] - priors.coef_mean)) ** 2)
-    vector = np.r_[point[:k], structure.vector(path.values)]
+    vector = np.r_[point[:k], structure.vector(values)]
     for unit in range(panel.n_units):
         rows, q = slice(*panel.starts[unit : unit + 2]), structure.n_effects
         D, C, G = unit_matrices(panel, unit, structure, vector)
-        mean = panel.X[rows] @ point[:k] + (G[:, q:] * target.groups[:, rows].T).sum(axis=1)
+        mean = panel.X[rows] @ point[:k] + (G[:, q:] * groups[:, rows].T).sum(axis=1)
         cov = G[:, :q] @ G[:, :q].T + np.linalg.inv(C.T @ C)
         total += stats.multivariate_normal(mean, cov).logpdf(D @ path.z[rows])
     return total
@@ -71,10 +94,9 @@ def joint_density(target, point):
 
 def log_jacobian(target, point):
     """Of the map from uniforms to latent values, which is triangular in the course's order."""
-    panel, course, uniform = target.shared.panel, target.shared.course, target.path.uniform
-    rows = panel.starts[panel.unit] + course.order
-    total = 0.0
-    for place in np.flatnonzero(target.shared.moving[rows]):
+    course, uniform = target.shared.fixed.course, target.path.uniform.reshape(-1)
+    rows, total = course.row.ravel(), 0.0
+    for place in np.flatnonzero(course.sign):
         held, ends = uniform[place], []
         step = 1e-4 * min(held, 1 - held)
         for sign in (1, -1):
@@ -87,12 +109,12 @@ def log_jacobian(target, point):
 
 
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
-@given(seed=st.integers(0, 2**32))
-def test_the_density_is_the_joint_one_times_the_jacobian_and_has_that_gradient(seed):
-    rng, target, (point, value, gradient) = held_state(seed)
+@given(seed=st.integers(0, 2**32), units=st.sampled_from([1, 4, 4, 19]))
+def test_the_density_is_the_joint_one_times_the_jacobian_and_has_that_gradient(seed, units):
+    rng, target, (point, value, gradient) = held_state(seed, units)
     panel, z = target.shared.panel, target.path.z.copy()
     uniform = target.path.uniform
-    if np.minimum(uniform, 1 - uniform)[uniform > 0].min() < 1e-7:
+    if (np.minimum(uniform, 1 - uniform) < 1e-7)[target.shared.fixed.course.sign != 0].any():
         uniform[:] = np.clip(uniform, 0.01, 0.99)  # differences could not resolve such a tail
         value, gradient = target(point)
         z = target.path.z.copy()
@@ -104,19 +126,65 @@ def test_the_density_is_the_joint_one_times_the_jacobian_and_has_that_gradient(s
     np.testing.assert_allclose(gradient, differences, rtol=1e-4, atol=1e-4)
 
     moved = point + rng.normal(0, 0.1, len(point))
+    moved[target.shared.fixed.walls] = abs(moved[target.shared.fixed.walls])
     expected = [joint_density(target, at) + log_jacobian(target, at) for at in (point, moved)]
     assert abs(target(moved)[0] - value - (expected[1] - expected[0])) < 1e-3
     assert ((panel.low <= target.path.z + 1e-12) & (target.path.z <= panel.high + 1e-12)).all()
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_limits_far_in_the_tail_keep_the_density_and_its_gradient(seed):
+    """The bounds reach dozens of SDs, where a pack's lanes are taken one by one, in logs."""
+    _, target, (point, _, _) = held_state(seed, units=6, spread=15.0)
+    target.path.uniform[:] = 0.3
+    value, gradient = target(point)
+    assert abs(target(point, INVERT)[0] - value) < 1e-6 * abs(value)
+    np.testing.assert_allclose(target.path.uniform[target.shared.fixed.course.sign != 0], 0.3, 1e-6)
+    target.path.uniform[:] = 0.3
+    steps = 1e-6 * np.eye(len(point))
+    differences = [(target(point + step)[0] - target(point - step)[0]) / 2e-6 for step in steps]
+    np.testing.assert_allclose(gradient, differences, rtol=1e-4, atol=1e-6 * abs(value))
+    moved = point * 1.02
+    expected = [joint_density(target, at) + log_jacobian(target, at) for at in (point, moved)]
+    assert abs(target(moved)[0] - value - (expected[1] - expected[0])) < 1e-2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_after_renewal_the_density_and_gradient_are_those_of_the_new_uniforms(seed):
+    rng, target, (point, _, _) = held_state(seed, units=40)
+    before, moving = target.path.z.copy(), target.shared.moving
+    rng.random(out=target.path.fresh)
+    value, gradient = target(point, RENEW)
+    changed = ~np.isclose(target.path.z, before, rtol=1e-12, atol=1e-12)
+    assert 0 < changed.sum() < moving.sum() and not changed[~moving].any()
+    again = target(point, INVERT)
+    assert value == pytest.approx(again[0], abs=1e-6)
+    np.testing.assert_allclose(gradient, again[1], rtol=1e-5, atol=1e-5)
+
+
+def test_a_drift_bounces_off_the_walls_and_can_be_reversed():
+    rng, walls = np.random.default_rng(0), np.array([1, 3])
+    bounced = 0
+    for _ in range(200):
+        root, start, push = (
+            np.eye(4) + rng.normal(0, 0.3, (4, 4)),
+            rng.random(4),
+            rng.normal(size=4),
+        )
+        point, momentum = start.copy(), push.copy()
+        assert _drift(root, walls, 1.0, point, momentum) and (point[walls] >= 0).all()
+        assert np.linalg.norm(momentum) == pytest.approx(np.linalg.norm(push))
+        bounced += not np.allclose(momentum, push)
+        momentum *= -1
+        _drift(root, walls, 1.0, point, momentum)
+        np.testing.assert_allclose([point, -momentum], [start, push], atol=1e-9)
+    assert bounced > 50
+
+
 def moves_alone(chain):
-    """In any order, with any tilts and rough leaps, the step must be exact all the same."""
-    sweeper, rng = chain.sweeper, chain.rng
-    shared = Shared(sweeper.panel, sweeper.form, sweeper.priors)
-    shared.course.order[:] = shared.ranked(rng.random(sweeper.panel.n_rows))
-    shared.course.tilt[:] = rng.normal(0, 0.3, sweeper.panel.n_rows)
+    sweeper = chain.sweeper
     root = 0.15 * np.eye(sweeper.size) + 0.04 * np.eye(sweeper.size, k=-1)
-    move = UniformsMove(Target(shared), Leaps(root, 1))
+    move = UniformsMove(rough_target(sweeper, chain.rng), Leaps(root, 1))
     for steps in (1, 2, 3, 4):
         move.leaps = Leaps(root * steps**0.5, steps)
         move(chain)
@@ -132,27 +200,48 @@ ALONE = {
     ),
     "unstructured": Case(effects=(), structure={"errors": "unstructured"}),
     "selection": Case(sizes=(4, 6, 4, 6), structure={"equations": "selection"}),
+    "several batches": Case(lower=1.0, lags=1, sizes=(1, 2, 3) * 6),
 }
 
 
-@pytest.mark.validate
-@pytest.mark.parametrize("name", ALONE)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.validate] * bool(i)) for i, name in enumerate(ALONE)],
+)
 def test_the_step_alone_keeps_the_joint_distribution(name):
     z = worst_z(ALONE[name], 2000, moves_alone)
     print(f"{name}: worst z {z:.2f}")
     assert z < 4
 
 
+@pytest.fixture(scope="module")
+def heavily_censored():
+    return tobit(simulate(units=300, periods=4, intercept=-3.0, lags=[0.3]), lags=1, initial="zero")
+
+
 @pytest.mark.filterwarnings("ignore::bayestobit.ConvergenceWarning")
-def test_warm_up_takes_the_step_under_heavy_censoring_and_the_posterior_stays(monkeypatch):
-    data = simulate(units=250, periods=4, intercept=-3.0, lags=[0.3])
-    model = tobit(data, lags=1, initial="zero")
-    monkeypatch.setattr("bayestobit._gibbs.adaptation.warmup._MARGIN", 0.1)
-    fits = [bt.sample(model, draws=400, chains=2, cores=cores, random_seed=1) for cores in (1, 2)]
-    assert fits[0].info["metropolis_acceptance"] > 0.3
+def test_warm_up_takes_the_step_under_heavy_censoring_and_the_posterior_stays(
+    heavily_censored, monkeypatch
+):
+    fits = [
+        bt.sample(heavily_censored, draws=600, chains=2, cores=cores, keep=keep, random_seed=1)
+        for cores, keep in ((1, ()), (2, ("latent",)))
+    ]
+    assert fits[0].info["metropolis_acceptance"] > 0.6
     assert fits[0].params.equals(fits[1].params)
-    plain = bt.sample(model, tune=1000, thin=10, chains=2, random_seed=2)
+    monkeypatch.setattr("bayestobit._gibbs.adaptation.uniforms._FAST_ENOUGH", np.inf)
+    plain = bt.sample(heavily_censored, tune=1000, thin=10, chains=2, random_seed=2)
     assert "metropolis_acceptance" not in plain.info
     held, free = fits[0].tidy(), plain.tidy()
     error = np.hypot(held["mcse_mean"], free["mcse_mean"])
     assert ((held["estimate"] - free["estimate"]).abs() < 4.5 * error).all()
+
+
+@pytest.mark.filterwarnings("ignore::bayestobit.ConvergenceWarning")
+@pytest.mark.parametrize(("tune", "has_room"), [(400, False), (801, True)])
+def test_a_stated_warm_up_keeps_its_length_and_takes_the_step_if_it_has_room(
+    heavily_censored, tune, has_room
+):
+    info = bt.sample(heavily_censored, draws=20, tune=tune, chains=2, random_seed=1).info
+    assert info["tune"] == tune
+    assert ("metropolis_acceptance" in info) == has_room

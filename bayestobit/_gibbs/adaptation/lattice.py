@@ -18,6 +18,7 @@ _CELL = 1.8  # posterior SDs: the trapezoid rule is then good to 0.5% on a Gauss
 _FINE_NODES = 16  # two thirds of an SD apart, for tuning, where errors would add up over units
 _LEAST_ACCEPTANCE = 0.15
 _STEP = 1e-3
+LATTICE_COST = 4  # of a sweep with the step, in sweeps without it
 
 
 def add_lattice_step(sweeper: Sweeper, chains: list[Chain], start: Floats) -> bool:
@@ -41,9 +42,14 @@ def review_lattice_step(chains: list[Chain]) -> float | None:
     tallies = [chain.metropolis[1].tally for chain in plain if chain.metropolis]
     if (acceptance := np.divide(*np.sum(tallies, axis=0))) >= _LEAST_ACCEPTANCE:
         return float(acceptance)
-    for chain in plain:
-        chain.metropolis = None
+    remove_lattice_step(chains)
     return None
+
+
+def remove_lattice_step(chains: list[Chain]) -> None:
+    for chain in chains:
+        if isinstance(chain, PlainChain):
+            chain.metropolis = None
 
 
 def observed_part(panel: Panel, has_effects: bool, data: PlainData, rows: Ints) -> Observed:

@@ -57,8 +57,8 @@ def _holder(sweeper: GeneralSweeper, chain: Chain) -> Callable[[], Held]:
     too_long = panel.sizes @ panel.sizes > _LONGEST * panel.n_rows
     if too_long or distinct @ distinct > MOST_ENTRIES or not panel.side.any():
         return lambda: HeldValues(sweeper)
-    shared = Shared(panel, sweeper.form, sweeper.priors)
-    shared.course.ranges[:] = sweeper.form.ranges  # a climb must meet no wall at an SD of 0
+    shared = Shared(sweeper)
+    shared.fixed.ranges[:] = sweeper.form.ranges  # a climb must meet no wall at an SD of 0
     held = Target(shared)
     set_course(held, held.hold(chain)[0])
     return lambda: Target(shared)

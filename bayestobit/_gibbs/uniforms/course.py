@@ -14,14 +14,13 @@ _BATCH = 1_000_000  # entries
 def set_course(target: Target, point: Floats) -> None:
     """Take the least likely rows first, and tilt each as the later limits pull on it."""
     shared, path = target.shared, target.path
-    course = shared.course
-    course.tilt[:], path.uniform[:] = 0.0, 0.5
+    path.uniform[:] = 0.5
     target(point)
-    course.order[:] = shared.ranked(_room(target))
+    shared.set_order(_room(target))
+    tilt = shared.fixed.course.tilt
     for _ in range(_TILT_ROUNDS):
-        path.uniform[:] = 0.5
         target(point)
-        course.tilt[:] = np.nan_to_num(0.5 * (course.tilt + path.pull), posinf=0, neginf=0)
+        tilt[:] = np.nan_to_num(0.5 * (tilt + path.pull), posinf=0, neginf=0)
 
 
 def _batches(sizes: Ints) -> Iterator[tuple[int, Ints]]:
@@ -34,12 +33,13 @@ def _batches(sizes: Ints) -> Iterator[tuple[int, Ints]]:
 
 def _room(target: Target) -> Floats:
     """By row: how many SDs inside its limit it would lie, given the rows that do not move."""
-    panel, patterns, path = target.shared.panel, target.shared.patterns, target.path
+    panel, patterns, path = target.shared.panel, target.shared.fixed.patterns, target.path
     room = np.zeros(panel.n_rows)
     for size, units in _batches(panel.sizes):
         rows = panel.starts[units, None] + np.arange(size)
         entries = patterns.squares[patterns.of_unit[units], None] + np.arange(size * size)
-        Q, moving = target.precisions.Q[entries].reshape(-1, size, size), target.shared.moving[rows]
+        Q = target.work.precisions.Q[entries].reshape(-1, size, size)
+        moving = target.shared.moving[rows]
         known = np.where(moving, 0.0, (path.z - path.mean)[rows])[..., None]
         cov = np.linalg.inv(np.where(moving[:, :, None] & moving[:, None], Q, np.eye(size)))
         mean = path.mean[rows] - (cov @ (Q @ known * moving[..., None]))[..., 0]

@@ -23,7 +23,7 @@ class Patterns(NamedTuple):
 
 
 class Precisions(NamedTuple):
-    Q: Floats  # flat
+    Q: Floats  # flat, and then a 0 and a 1 for spare cells
     d_Q: Floats  # its derivative; only the sum with its transpose matters
     A: Floats  # (the patterns' rows, band)
     K: Floats  # H M^-1
@@ -50,8 +50,8 @@ def empty_precisions(patterns: Patterns, form: Form) -> Precisions:
     band = form.kinds.behind.shape[1] + patterns.lag_column.shape[1]
     rows, q = patterns.starts[-1], form.n_effects
     return Precisions(
-        Q=np.zeros(patterns.squares[-1]),
-        d_Q=np.zeros(patterns.squares[-1]),
+        Q=np.append(np.zeros(patterns.squares[-1]), [0.0, 1.0]),
+        d_Q=np.zeros(patterns.squares[-1] + 2),
         A=np.zeros((rows, band)),
         K=np.zeros((rows, q)),
         V=np.zeros((rows, q)),

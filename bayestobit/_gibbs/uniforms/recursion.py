@@ -1,133 +1,169 @@
-"""GHK's recursion along one path, and its derivative, for many units side by side.
+"""GHK's recursion along one path, and its derivative, for a pack of units side by side.
 
 A *lane* is a unit. Its element 0 is the constant 1 and the others are its moving values less their
-means, so its exponent is `-x'A x / 2`. Lanes are innermost, which lets the small factorisations
-vectorise. A value is drawn about a fixed *tilt*, which stands in for the limits still to come.
+means, so its exponent is `-x'A x / 2`. A value is drawn about a fixed *tilt*, which stands in for
+the limits still to come.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
+from bayestobit._numerics import lanes
 from bayestobit._numerics.arrays import Floats
-from bayestobit._numerics.jit import borrowing_kernel
-from bayestobit._numerics.normal import log_cdf_and_slope, quantile_below
+from bayestobit._numerics.jit import borrowing_kernel, inlined_borrowing_kernel
+from bayestobit._numerics.normal import LEAST_QUANTILE, log_cdf_and_slope, quantile_below
+from bayestobit._numerics.packs import (
+    WIDTH,
+    Pack,
+    aligned_zeros,
+    all_of,
+    as_packs,
+    lane,
+    sqrt,
+    where,
+    with_lane,
+)
 
-LANES = 72  # not a power of 2, which would put a lane's entries in the same sets of the cache
+_LEAST_BOUND = -30.0  # down to which packs keep their accuracy
+_MOST_UNIFORM = 1.0 - 1e-15
 
 
 class Lanes(NamedTuple):
     A: Floats  # (elements, elements, lanes), lower; factorised in place
     d_A: Floats  # in the end, the derivative with respect to each entry of that triangle
-    by_element: Floats  # (the fields below, elements, lanes)
-    spare: Floats  # (3, lanes)
+    fields: Floats  # (fields, elements, lanes)
+    ways: Floats  # (2, a way's fields, elements, lanes): the path that is held, and a rival
 
 
-# Given: the room between the mean and the limit, +1 below the limit or -1 above, tilt and uniform.
-ROOM, SIGN, TILT, UNIFORM, X, D_X, D_ROOM, PULL, _ROOT, _BOUND, _SHOCK, _MILLS, _FOLLOW = range(13)
+# The first four are given. The room is from the mean to the limit.
+MEAN, ROOM, SIGN, TILT, D_ROOM, PULL, _ROOT, _SD = range(8)
+X, UNIFORM, _BOUND, _SHOCK, _MILLS, _FOLLOW = range(6)  # the last is d shock / d bound
 
 
 def empty_lanes(most: int) -> Lanes:
-    square = (most + 1, most + 1, LANES)
-    return Lanes(
-        np.zeros(square), np.zeros(square), np.zeros((13, most + 1, LANES)), np.zeros((3, LANES))
-    )
+    size = most + 1
+    shapes = (size, size), (size, size), (_SD + 1, size), (2, _FOLLOW + 1, size)
+    return Lanes(*(aligned_zeros(*shape) for shape in shapes))
 
 
 @borrowing_kernel
-def _add_product(out: Floats, factor: float, x: Floats, y: Floats, lanes: int) -> None:
-    for b in range(lanes):
-        out[b] += factor * x[b] * y[b]
+def factorise(w: Lanes, size: int) -> float:
+    """From the last element back, so that row k ends as its regression on the earlier ones.
 
-
-@borrowing_kernel
-def factorise(w: Lanes, size: int, lanes: int) -> None:
-    """From the last element back, so that row k ends as its precision and its regression."""
-    A, ratio = w.A, w.spare[0]
+    Gives the part of the lanes' log density that no path changes.
+    """
+    A, v, product, total = as_packs(w.A), as_packs(w.fields), 1.0, 0.0
     for k in range(size, 0, -1):
-        pivot = A[k, k]
+        variance = 1.0 / A[k, k]
         for i in range(k - 1, -1, -1):
-            entry = A[k, i]
-            for b in range(lanes):
-                ratio[b] = entry[b] / pivot[b]
+            ratio = A[k, i] * variance
             for j in range(i + 1):
-                _add_product(A[i, j], -1.0, ratio, A[k, j], lanes)
-            for b in range(lanes):
-                entry[b] = ratio[b]
-
-
-@borrowing_kernel
-def follow(w: Lanes, size: int, lanes: int, invert: bool) -> float:
-    """Set the values from the uniforms, or the reverse, and give the lanes' log density."""
-    A, v, center, product, total = w.A, w.by_element, w.spare[0], w.spare[1], 0.0
-    for b in range(lanes):
-        v[X, 0, b] = product[b] = 1.0
-        total -= 0.5 * A[0, 0, b]
-    for k in range(1, size + 1):
-        center.fill(0.0)
-        for j in range(k):
-            _add_product(center, -1.0, A[k, j], v[X, j], lanes)
-        pivot, root, bound, room = A[k, k], v[_ROOT, k], v[_BOUND, k], v[ROOM, k]
-        sign, tilt, u, x = v[SIGN, k], v[TILT, k], v[UNIFORM, k], v[X, k]
-        shock, mills, log_mass = v[_SHOCK, k], v[_MILLS, k], w.spare[2]
-        for b in range(lanes):
-            root[b] = math.sqrt(pivot[b])
-            product[b] *= root[b]
-            bound[b] = sign[b] * (room[b] - center[b]) * root[b] - tilt[b]
-        for b in range(lanes):
-            log_mass[b], mills[b] = log_cdf_and_slope(bound[b])
-        if invert:
-            for b in range(lanes):
-                shock[b] = sign[b] * (x[b] - center[b]) * root[b] - tilt[b]
-                u[b] = min(math.exp(log_cdf_and_slope(shock[b])[0] - log_mass[b]), 1.0 - 1e-15)
-        else:
-            for b in range(lanes):
-                shock[b] = min(quantile_below(log_mass[b], u[b]), bound[b])
-            for b in range(lanes):
-                x[b] = center[b] + sign[b] * (shock[b] + tilt[b]) / root[b]
-        for b in range(lanes):
-            total += log_mass[b] - tilt[b] * (shock[b] + 0.5 * tilt[b])
-            v[_FOLLOW, k, b] = u[b] * math.exp(0.5 * (shock[b] - bound[b]) * (shock[b] + bound[b]))
-    for b in range(lanes if size else 0):
-        total -= math.log(product[b])
+                A[i, j] -= ratio * A[k, j]
+            A[k, i] = ratio
+        v[_SD, k] = sd = sqrt(variance)
+        v[_ROOT, k] = sd * A[k, k]
+        product = product * sd
+    for b in range(WIDTH):
+        total += math.log(lane(product, b)) - 0.5 * w.A[0, 0, b]
     return total
 
 
+@inlined_borrowing_kernel
+def _shock_of(u: Pack, bound: Pack) -> tuple[Pack, Pack, Pack, Pack]:
+    """Also the log mass below the bound, that log's slope, and how the shock follows the bound."""
+    mass, mills = lanes.cdf_and_mills(bound)
+    p = u * mass
+    if all_of(where(bound > _LEAST_BOUND, p, 0.0) > LEAST_QUANTILE):
+        shock = lanes.quantile(p)
+        return shock, lanes.log(mass), mills, mills * p / (lanes.PEAK * lanes.bell(shock))
+    return _lane_by_lane(u, bound, False)
+
+
+@inlined_borrowing_kernel
+def _uniform_of(shock: Pack, bound: Pack) -> tuple[Pack, Pack, Pack, Pack]:
+    """The reverse of `_shock_of`, with the same three more."""
+    if all_of(shock > _LEAST_BOUND):
+        mass, mills = lanes.cdf_and_mills(bound)
+        below, own_mills = lanes.cdf_and_mills(shock)
+        return below / mass, lanes.log(mass), mills, mills / own_mills
+    return _lane_by_lane(shock, bound, True)
+
+
 @borrowing_kernel
-def differentiate(w: Lanes, size: int, lanes: int) -> None:
-    """`follow` in reverse with the uniforms fixed, and then `factorise` in reverse."""
-    A, d_A, v, d_center, d_pivot = w.A, w.d_A, w.by_element, w.spare[0], w.spare[1]
-    for k in range(size + 1):
-        v[D_X, k].fill(0.0)
-    for k in range(size, 0, -1):
-        for b in range(lanes):
-            root, sign, tilt, d_x = v[_ROOT, k, b], v[SIGN, k, b], v[TILT, k, b], v[D_X, k, b]
-            v[PULL, k, b] = pull = d_x * sign / root
-            d_bound = v[_MILLS, k, b] + (pull - tilt) * v[_FOLLOW, k, b]
-            v[D_ROOM, k, b] = d_bound * sign * root
-            d_center[b] = d_x - d_bound * sign * root
-            d_log_root = d_bound * (v[_BOUND, k, b] + tilt) - pull * (v[_SHOCK, k, b] + tilt) - 1.0
-            d_A[k, k, b] = 0.5 * d_log_root / (root * root)
-        for j in range(k):
-            d_ratio, x = d_A[k, j], v[X, j]
-            for b in range(lanes):
-                d_ratio[b] = -d_center[b] * x[b]
-            _add_product(v[D_X, j], -1.0, d_center, A[k, j], lanes)
-    d_A[0, 0].fill(-0.5)
-    both = w.spare[0]
+def _lane_by_lane(given: Pack, bounds: Pack, invert: bool) -> tuple[Pack, Pack, Pack, Pack]:
+    """Either of those in logs, for the far tail."""
+    found = log_masses = millses = follows = given
+    for b in range(WIDTH):
+        u, shock, bound = lane(given, b), lane(given, b), lane(bounds, b)
+        log_mass, mills = log_cdf_and_slope(bound)
+        if invert:
+            u = math.exp(log_cdf_and_slope(shock)[0] - log_mass)
+        else:
+            shock = quantile_below(log_mass, u)
+        found = with_lane(found, u if invert else shock, b)
+        log_masses, millses = with_lane(log_masses, log_mass, b), with_lane(millses, mills, b)
+        follows = with_lane(follows, u * math.exp(0.5 * (shock - bound) * (shock + bound)), b)
+    return found, log_masses, millses, follows
+
+
+@borrowing_kernel
+def follow(w: Lanes, which: int, size: int, invert: bool) -> Pack:
+    """Set a way's values from its uniforms, or the reverse, and give each lane's log weight."""
+    A, v, way, weight = as_packs(w.A), as_packs(w.fields), as_packs(w.ways)[which], 0.0
     for k in range(1, size + 1):
-        pivot = A[k, k]
-        d_pivot.fill(0.0)
+        center, sign, tilt = -A[k, 0], v[SIGN, k], v[TILT, k]
+        for j in range(1, k):
+            center -= A[k, j] * way[X, j]
+        bound = sign * v[_ROOT, k] * (v[ROOM, k] - center) - tilt
+        if invert:
+            shock = sign * v[_ROOT, k] * (way[X, k] - center) - tilt
+            u, log_mass, way[_MILLS, k], way[_FOLLOW, k] = _uniform_of(shock, bound)
+            way[UNIFORM, k] = where(u > _MOST_UNIFORM, _MOST_UNIFORM, u)
+        else:
+            shock, log_mass, way[_MILLS, k], way[_FOLLOW, k] = _shock_of(way[UNIFORM, k], bound)
+            way[X, k] = center + sign * v[_SD, k] * (shock + tilt)
+        way[_BOUND, k], way[_SHOCK, k] = bound, shock
+        weight = weight + log_mass - tilt * (shock + 0.5 * tilt)
+    return weight
+
+
+@borrowing_kernel
+def renew(w: Lanes, size: int, weight: Pack) -> Pack:
+    """An independence step for each lane, to the rival way. Gives the log weights after it.
+
+    The rival's uniforms must be fresh, and that of element 0 decides.
+    """
+    ways, rival = as_packs(w.ways), follow(w, 1, size, False)
+    accepted = rival - weight > lanes.log(ways[1, UNIFORM, 0])
+    for field in range(_FOLLOW + 1):
+        for k in range(1, size + 1):
+            ways[0, field, k] = where(accepted, ways[1, field, k], ways[0, field, k])
+    return where(accepted, rival, weight)
+
+
+@borrowing_kernel
+def differentiate(w: Lanes, size: int) -> None:
+    """`follow` in reverse with the uniforms fixed, and then `factorise` in reverse."""
+    A, d_A, v, way = as_packs(w.A), as_packs(w.d_A), as_packs(w.fields), as_packs(w.ways)[0]
+    for k in range(size, 0, -1):
+        d_x, sign, tilt, sd = 0.0, v[SIGN, k], v[TILT, k], v[_SD, k]
+        for later in range(k + 1, size + 1):
+            d_x = d_x + d_A[later, 0] * A[later, k]
+        v[PULL, k] = pull = d_x * sign * sd
+        d_bound = way[_MILLS, k] + (pull - tilt) * way[_FOLLOW, k]
+        v[D_ROOM, k] = d_room = d_bound * sign * v[_ROOT, k]
+        d_log_root = d_bound * (way[_BOUND, k] + tilt) - pull * (way[_SHOCK, k] + tilt) - 1.0
+        d_A[k, k], d_A[k, 0] = 0.5 * d_log_root * sd * sd, d_room - d_x
+    w.d_A[0, 0].fill(-0.5)
+    for k in range(1, size + 1):
+        d_first, variance, d_pivot = 1.0 * d_A[k, 0], v[_SD, k] * v[_SD, k], 0.0
         for i in range(k):
-            both.fill(0.0)  # the derivative's symmetric matrix, times the regression, twice
-            for j in range(k):
-                _add_product(
-                    both, 2.0 if i == j else 1.0, d_A[max(i, j), min(i, j)], A[k, j], lanes
-                )
-            d_entry, ratio = d_A[k, i], A[k, i]
-            for b in range(lanes):
-                d_entry[b] = d_entry[b] / pivot[b] - both[b]
-                d_pivot[b] -= ratio[b] * (d_entry[b] + 0.5 * both[b])
-        for b in range(lanes):
-            d_A[k, k, b] += d_pivot[b]
+            both = d_A[i, i] * A[k, i]  # twice the symmetric derivative, times the regression
+            for j in range(i + 1):
+                both += d_A[i, j] * A[k, j]
+            for j in range(i + 1, k):
+                both += d_A[j, i] * A[k, j]
+            d_ratio = d_first * way[X, i] if i else d_first
+            d_A[k, i] = d_entry = d_ratio * variance - both
+            d_pivot = d_pivot - A[k, i] * (d_entry + 0.5 * both)
+        d_A[k, k] += d_pivot

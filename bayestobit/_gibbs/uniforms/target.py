@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from bayestobit._gibbs.chain import Chain
+from bayestobit._gibbs.algebra import indices
+from bayestobit._gibbs.chain import Chain, Sweeper
 from bayestobit._gibbs.state import group_places
 from bayestobit._gibbs.steps.target import empty_derivatives
-from bayestobit._gibbs.uniforms.density import Course, Path, log_density
+from bayestobit._gibbs.uniforms.batches import HOLD, INVERT, empty_path, plan_course
+from bayestobit._gibbs.uniforms.density import Fixed, Work, give_state, log_density, take_state
+from bayestobit._gibbs.uniforms.index import plan_index
 from bayestobit._gibbs.uniforms.precision import empty_precisions, find_patterns
-from bayestobit._gibbs.uniforms.recursion import LANES, empty_lanes
+from bayestobit._gibbs.uniforms.recursion import empty_lanes
 from bayestobit._model.panel import Panel
-from bayestobit._model.structure import Form, empty_matrices
-from bayestobit._model.structure.ranges import FOLDED, REAL, unconstrain
-from bayestobit._model.working_priors import WorkingPriors
-from bayestobit._numerics.arrays import Bools, Floats, Ints, group_sums
+from bayestobit._model.structure import empty_matrices
+from bayestobit._model.structure.ranges import FOLDED, REAL
+from bayestobit._numerics.arrays import Bools, Floats, group_sums
+from bayestobit._numerics.packs import aligned_zeros
 
 MOST_ENTRIES = 2e7  # of the dense precisions
 MOST_MOVING = 32  # rows in a unit; past this the cube of their number costs more than it gains
@@ -27,78 +30,64 @@ def moving_rows(panel: Panel) -> Bools:
 class Shared:
     """What all chains read. Warm-up sets the course's order and tilts, and then leaves them."""
 
-    def __init__(self, panel: Panel, form: Form, priors: WorkingPriors) -> None:
-        self.panel, self.form, self.priors = panel, form, priors
-        self.patterns, self.moving = find_patterns(panel, form), moving_rows(panel)
-        self.coef_precision, self.group = priors.coef_precision, group_places(panel)[0]
-        counts = group_sums(self.moving, panel.starts).astype(np.int64)
-        units = np.argsort(counts, kind="stable")
-        rank = np.arange(len(units)) - np.searchsorted(counts[units], counts[units])
-        firsts = np.flatnonzero(rank % LANES == 0)
-        self.course = Course(
-            # The log of an SD that may vanish would be a funnel. Moves past 0 are refused.
+    def __init__(self, sweeper: Sweeper) -> None:
+        self.panel, self.moving = sweeper.panel, moving_rows(sweeper.panel)
+        panel, form = sweeper.panel, sweeper.form
+        patterns, (group, level_starts) = find_patterns(panel, form), group_places(panel)
+        self.n_groups = level_starts[-1]
+        self.fixed = Fixed(
+            course=plan_course(panel, patterns, self.moving, np.zeros(panel.n_rows)),
+            patterns=patterns,
+            form=form,
+            prior=sweeper.priors.kernel_form,
+            coef_prior=sweeper.coef_prior,
+            # The log of an SD that may vanish would be a funnel.
             ranges=np.where(form.ranges == FOLDED, REAL, form.ranges),
-            starts=panel.starts.astype(np.int64),
-            order=self.ranked(np.zeros(panel.n_rows)),
-            tilt=np.zeros(panel.n_rows),
-            limit=np.array(panel.y, dtype=float),
-            side=np.array(panel.side, dtype=float),
-            units=units.astype(np.int64),
-            batch_starts=np.append(firsts, len(units)).astype(np.int64),
-            batch_size=counts[units[firsts]],
+            bends=np.zeros(len(form.ranges)),
+            linear=plan_index(panel, patterns.lag_column),
+            group=indices(group),
+            walls=sweeper.n_coef + np.flatnonzero(form.ranges == FOLDED),
+            latent_rows=indices(np.arange(panel.n_rows)[sweeper.latent_rows]),
         )
 
-    def ranked(self, key: Floats) -> Ints:
-        """The order in which each unit's moving rows come first, by this key."""
-        panel = self.panel
-        return panel.position[np.lexsort((key, ~self.moving, panel.unit))].astype(np.uint32)
+    def set_order(self, key: Floats) -> None:
+        """Of each unit's moving rows. This clears the tilts."""
+        course = plan_course(self.panel, self.fixed.patterns, self.moving, key)
+        self.fixed = self.fixed._replace(course=course)
 
 
 class Target:
     """One chain's density, with its uniforms and its scratch."""
 
     def __init__(self, shared: Shared) -> None:
-        self.shared, form, panel = shared, shared.form, shared.panel
-        n, longest = panel.n_rows, panel.sizes.max()
-        self.m = m = empty_matrices(form)
-        self.precisions = empty_precisions(shared.patterns, form)
-        self.lanes = empty_lanes(int(shared.course.batch_size.max()))
-        sizes = n, n, n, n, n, len(form.ranges), longest
-        self.path = Path(*(np.zeros(size) for size in sizes))
-        self.adjoint = empty_derivatives(form, m)
-        self.groups: Floats = np.zeros((0, n))
+        self.shared, fixed = shared, shared.fixed
+        n, (packs, k, _) = shared.panel.n_rows, fixed.linear.X.shape
+        means = aligned_zeros(packs), aligned_zeros(packs)
+        z = np.array(shared.panel.y, dtype=float)
+        self.path = empty_path(fixed.course, z, *(mean.reshape(-1)[:n] for mean in means))
+        self.work = Work(
+            self.path,
+            *means,
+            spare=aligned_zeros(k),
+            values=np.zeros(len(fixed.ranges)),
+            groups=np.zeros(shared.n_groups),
+            m=(m := empty_matrices(fixed.form)),
+            precisions=empty_precisions(fixed.patterns, fixed.form),
+            lanes=empty_lanes(int(fixed.course.n_moving.max())),
+            d=empty_derivatives(fixed.form, m),
+        )
 
     def hold(self, chain: Chain) -> tuple[Floats, float, Floats]:
-        """`hold_state` of a chain."""
-        state, z = chain.state, chain.completed()
-        return self.hold_state(state.coef, state.values, z, state.groups[self.shared.group])
+        """Take the uniforms from a chain. Gives its point, log density and gradient."""
+        point = np.empty(len(chain.state.coef) + len(chain.state.values))
+        take_state(self.shared.fixed, self.work, chain.state, point)
+        return point, *self(point, INVERT)
 
     def settle(self, chain: Chain, point: Floats) -> None:
         """Move the chain to this point, which must be the last that was evaluated."""
-        state, rows = chain.state, chain.sweeper.latent_rows
-        state.coef[:], state.values[:] = point[: len(state.coef)], self.path.values
-        np.copyto(state.z, self.path.z[rows], where=self.shared.moving[rows])
+        give_state(self.shared.fixed, self.work, chain.state, point)
 
-    def hold_state(
-        self, coef: Floats, values: Floats, z: Floats, groups: Floats
-    ) -> tuple[Floats, float, Floats]:
-        """Take the uniforms from a state. Gives its point, log density and gradient."""
-        self.path.z[:], self.groups = z, groups
-        free = [unconstrain(*pair) for pair in zip(self.shared.course.ranges, values, strict=True)]
-        point = np.concatenate([coef, free])
-        return point, *self(point, invert=True)
-
-    def __call__(self, point: Floats, invert: bool = False) -> tuple[float, Floats]:
-        """The log density and its gradient. `path` is left with the point's values and z."""
-        shared, path, gradient = self.shared, self.path, np.zeros(len(point))
-        X, priors = shared.panel.X, shared.priors
-        coef = point[: X.shape[1]]
-        np.dot(X, coef, out=path.mean)
-        fixed = shared.course, shared.patterns, shared.form, priors.kernel_form, self.groups
-        value = log_density(
-            *fixed, point, invert, self.m, self.precisions, self.lanes, path, self.adjoint, gradient
-        )
-        away = coef - priors.coef_mean
-        pull = shared.coef_precision @ away
-        gradient[: len(coef)] += path.d_mean @ X - pull
-        return value - 0.5 * float(away @ pull), gradient
+    def __call__(self, point: Floats, mode: int = HOLD) -> tuple[float, Floats]:
+        """The log density and its gradient. `path` is left with the point's z."""
+        gradient = np.empty(len(point))
+        return log_density(self.shared.fixed, self.work, point, mode, gradient), gradient
