@@ -44,7 +44,18 @@ def combine_from(columns: Floats, first: int, coef: Floats, out: Floats) -> None
     """`combine` for the rows from `first` on. A slice of the matrix would not vectorise."""
     for r in range(len(out)):
         out[r] = 0.0
-    for j in range(len(coef)):
+    in_fours = len(coef) // 4 * 4  # memory delivers four columns at once faster than one by one
+    for j in range(0, in_fours, 4):
+        a, b, c, d = (
+            columns[j][first:],
+            columns[j + 1][first:],
+            columns[j + 2][first:],
+            columns[j + 3][first:],
+        )
+        p, q, s, t = coef[j], coef[j + 1], coef[j + 2], coef[j + 3]
+        for r in range(len(out)):
+            out[r] = out[r] + p * a[r] + q * b[r] + s * c[r] + t * d[r]
+    for j in range(in_fours, len(coef)):
         column, weight = columns[j][first:], coef[j]
         for r in range(len(out)):
             out[r] += weight * column[r]
