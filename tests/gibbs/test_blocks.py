@@ -100,7 +100,7 @@ def test_spare_cores_share_a_chain_and_change_no_draw(name, monkeypatch):
         threads.clear()
         shared = bt.sample(model, cores=cores, keep=keep, **options)
         np.testing.assert_array_equal(shared._draws, one._draws)
-        assert len(threads) >= cores
+        assert len(threads) > 1
 
 
 def test_a_sweep_starts_from_the_state_alone(monkeypatch):

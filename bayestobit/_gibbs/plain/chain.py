@@ -1,5 +1,6 @@
 """The chains of the plain model."""
 
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -88,15 +89,16 @@ class BlockedChain(PlainChain):
                 np.concatenate([self.state.coef, self.state.values], out=row)
 
     def _on_blocks(self, pool: ThreadPoolExecutor, step: Callable[..., None], *rest: bool) -> None:
-        blocks, threads = self.sweeper.blocks, len(self._spares)
+        """Threads take the next block that waits, so that a core in other use delays little."""
+        blocks = self.sweeper.blocks
+        waiting = deque([*range(len(blocks)), *[None] * len(self._spares)])  # a None stops a thread
 
-        def share(thread: int) -> None:
-            for b in range(thread, len(blocks), threads):
-                state, work = self._views(b, self._spares[thread])
-                step(self._rngs[b], blocks[b], self.sweeper.prior, state, work, *rest)
+        def work_through(spare: Scratch) -> None:
+            while (b := waiting.popleft()) is not None:
+                step(self._rngs[b], blocks[b], self.sweeper.prior, *self._views(b, spare), *rest)
 
-        others = pool.map(share, range(1, threads))
-        share(0)
+        others = pool.map(work_through, self._spares[1:])
+        work_through(self._spares[0])
         list(others)
 
     def _views(self, b: int, spare: Scratch) -> tuple[State, Scratch]:
