@@ -50,7 +50,7 @@ def sample(
         Warm-up iterations of each chain. Gibbs takes at least 100 and, if this is left unset,
         lengthens it when mixing is slow.
     cores
-        Chains that run at once; by default as many as the machine allows. The draws do not
+        Threads, one to a chain; spare ones share a large plain panel. The draws do not
         depend on it.
     thin
         Iterations for each kept draw. With `"auto"`, Gibbs chooses it from the warm-up.

@@ -73,7 +73,7 @@ METHOD: Flags = {
     "draws": _one("draws kept from each chain", int),
     "tune": _one("warm-up iterations of each chain", int),
     "chains": _one("number of chains", int),
-    "cores": _one("chains that run at once", int),
+    "cores": _one("threads that run the chains", int),
     "thin": _one("iterations for each kept draw, or auto", value),
     "points": _one("quadrature points, or auto", value),
     "cov_type": _one("auto (default), oim, opg, robust or cluster"),

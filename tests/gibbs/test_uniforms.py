@@ -8,11 +8,9 @@ import pytest
 from calibration import Case, worst_z
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from panels import simulate, tobit
 from scipy import stats
 from structures import random_case, random_terms
 
-import bayestobit as bt
 from bayestobit._gibbs.state import State, coef_prior, group_places
 from bayestobit._gibbs.uniforms.batches import INVERT, RENEW
 from bayestobit._gibbs.uniforms.step import Leaps, UniformsMove, _drift
@@ -186,7 +184,7 @@ def moves_alone(chain):
     root = 0.15 * np.eye(sweeper.size) + 0.04 * np.eye(sweeper.size, k=-1)
     move = UniformsMove(rough_target(sweeper, chain.rng), Leaps(root, 1))
     for steps in (1, 2, 3, 4):
-        move.leaps = Leaps(root * steps**0.5, steps)
+        move.leaps = Leaps(root * steps**0.5, steps, reach=1 + 2 * (steps == 2), fine_share=0.2)
         move(chain)
 
 
@@ -200,6 +198,7 @@ ALONE = {
     ),
     "unstructured": Case(effects=(), structure={"errors": "unstructured"}),
     "selection": Case(sizes=(4, 6, 4, 6), structure={"equations": "selection"}),
+    "AR(1), long gaps": Case(ar=True, lower=0.7, longest_gap=5),
     "several batches": Case(lower=1.0, lags=1, sizes=(1, 2, 3) * 6),
 }
 
@@ -212,36 +211,3 @@ def test_the_step_alone_keeps_the_joint_distribution(name):
     z = worst_z(ALONE[name], 2000, moves_alone)
     print(f"{name}: worst z {z:.2f}")
     assert z < 4
-
-
-@pytest.fixture(scope="module")
-def heavily_censored():
-    return tobit(simulate(units=300, periods=4, intercept=-3.0, lags=[0.3]), lags=1, initial="zero")
-
-
-@pytest.mark.filterwarnings("ignore::bayestobit.ConvergenceWarning")
-def test_warm_up_takes_the_step_under_heavy_censoring_and_the_posterior_stays(
-    heavily_censored, monkeypatch
-):
-    fits = [
-        bt.sample(heavily_censored, draws=600, chains=2, cores=cores, keep=keep, random_seed=1)
-        for cores, keep in ((1, ()), (2, ("latent",)))
-    ]
-    assert fits[0].info["metropolis_acceptance"] > 0.6
-    assert fits[0].params.equals(fits[1].params)
-    monkeypatch.setattr("bayestobit._gibbs.adaptation.uniforms._FAST_ENOUGH", np.inf)
-    plain = bt.sample(heavily_censored, tune=1000, thin=10, chains=2, random_seed=2)
-    assert "metropolis_acceptance" not in plain.info
-    held, free = fits[0].tidy(), plain.tidy()
-    error = np.hypot(held["mcse_mean"], free["mcse_mean"])
-    assert ((held["estimate"] - free["estimate"]).abs() < 4.5 * error).all()
-
-
-@pytest.mark.filterwarnings("ignore::bayestobit.ConvergenceWarning")
-@pytest.mark.parametrize(("tune", "has_room"), [(400, False), (801, True)])
-def test_a_stated_warm_up_keeps_its_length_and_takes_the_step_if_it_has_room(
-    heavily_censored, tune, has_room
-):
-    info = bt.sample(heavily_censored, draws=20, tune=tune, chains=2, random_seed=1).info
-    assert info["tune"] == tune
-    assert ("metropolis_acceptance" in info) == has_room

@@ -1,6 +1,7 @@
 """Place the lattice and fit the proposal, once, during warm-up. Neither affects the posterior."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -42,14 +43,20 @@ def review_lattice_step(chains: list[Chain]) -> float | None:
     tallies = [chain.metropolis[1].tally for chain in plain if chain.metropolis]
     if (acceptance := np.divide(*np.sum(tallies, axis=0))) >= _LEAST_ACCEPTANCE:
         return float(acceptance)
-    remove_lattice_step(chains)
+    for chain in plain:
+        chain.metropolis = None
     return None
 
 
-def remove_lattice_step(chains: list[Chain]) -> None:
-    for chain in chains:
-        if isinstance(chain, PlainChain):
-            chain.metropolis = None
+@contextmanager
+def lattice_suspended(chains: list[Chain], for_good: Callable[[], bool]) -> Iterator[None]:
+    """While a rival is timed."""
+    steps = {chain: chain.metropolis for chain in chains if isinstance(chain, PlainChain)}
+    for chain in steps:
+        chain.metropolis = None
+    yield
+    for chain, step in steps.items():
+        chain.metropolis = None if for_good() else step
 
 
 def observed_part(panel: Panel, has_effects: bool, data: PlainData, rows: Ints) -> Observed:

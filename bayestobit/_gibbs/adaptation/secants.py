@@ -6,7 +6,8 @@ from bayestobit._gibbs.adaptation.stages import Stages
 from bayestobit._gibbs.uniforms.course import set_course
 from bayestobit._gibbs.uniforms.step import Leaps, UniformsMove
 from bayestobit._gibbs.uniforms.target import Shared, Target
-from bayestobit._model.structure.ranges import slope
+from bayestobit._model.structure import Structure
+from bayestobit._model.structure.ranges import FLOORED, slope
 from bayestobit._numerics.arrays import Floats
 
 _BEND = 1.5
@@ -15,23 +16,19 @@ _ROUGH_ROUNDS = 2  # whose leaps are of the wrong size
 _ENOUGH_ACCEPTANCE = 0.85, 0.7  # of one step, and of more
 
 
-def add_tuned_moves(stages: Stages, turns_a_sweep: int) -> list[UniformsMove]:
+def add_tuned_moves(stages: Stages, least_steps: int) -> list[UniformsMove]:
     """Give each chain the move, and tune it over a few short stages."""
     chains, sweeper = stages.chains, stages.chains[0].sweeper
     shared, k, values = Shared(sweeper), sweeper.n_coef, stages.trace[..., sweeper.n_coef :]
     ranges, bends, center = shared.fixed.ranges, shared.fixed.bends, values.mean(axis=(0, 1))
-    if (slots := sweeper.structure.slots).serial >= 0 and slots.effect_sd >= 0:
-        # The data tell the sum of an effect's variance and a persistent error's. So that ridge is
-        # straight in the variance, which the coordinate follows except near 0.
-        bends[slots.effect_sd] = _BEND / np.std(values[..., slots.effect_sd] ** 2) ** 0.5
+    for slot in _on_ridges(sweeper.structure):
+        bends[slot] = _BEND / np.std(values[..., slot] ** 2) ** 0.5
     spread = stages.trace.std(axis=1).mean(axis=0)
     spread[k:] *= (1 + 2 * bends * center) / list(map(slope, ranges, center))
-    leaps = Leaps(np.diag(0.2 * spread), 1)
+    leaps = Leaps(np.diag(0.2 * spread), least_steps)
     moves = [UniformsMove(Target(shared), leaps) for _ in chains]
     for chain, move in zip(chains, moves, strict=True):
         chain.moves.append(move)
-    set_pace(stages, moves, turns_a_sweep)
-    leaps = moves[0].leaps
     secants: list[Floats] = []
     for number in range(_ROUNDS):
         if number in (0, _ROUGH_ROUNDS):  # by the second time, slow chains have arrived
@@ -48,11 +45,15 @@ def add_tuned_moves(stages: Stages, turns_a_sweep: int) -> list[UniformsMove]:
     return moves
 
 
-def set_pace(stages: Stages, moves: list[UniformsMove], turns_a_sweep: int) -> None:
-    """Beside a sweep in every turn a second leap costs little, and it reaches the tails better."""
-    for chain, move in zip(stages.chains, moves, strict=True):
-        chain.turns_a_sweep = turns_a_sweep
-        move.restart(move.leaps._replace(steps=max(move.leaps.steps, 1 + (turns_a_sweep == 1))))
+def _on_ridges(structure: Structure) -> list[int]:
+    """SDs of which the data tell mostly a sum of squares with another's.
+
+    They are an effect beside a persistent error, and an initial error beside the effect's loading.
+    Such a ridge is straight in the variance, which a bent coordinate follows except near 0.
+    """
+    slots = structure.slots
+    effect = [slots.effect_sd] * (slots.serial >= 0 and slots.effect_sd >= 0)
+    return [*effect, *np.flatnonzero(structure.ranges == FLOORED)]
 
 
 def _round(stages: Stages, steps: int) -> int:

@@ -1,30 +1,40 @@
-"""Whether the step that holds the uniforms pays. Work is counted, not timed."""
+"""Whether the step that holds the uniforms pays, and in what form. Work is counted, not timed."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from bayestobit._gibbs.adaptation.secants import (
-    acceptance,
-    add_tuned_moves,
-    longest_tuning,
-    set_pace,
-)
+from bayestobit._gibbs.adaptation.secants import acceptance, add_tuned_moves, longest_tuning
 from bayestobit._gibbs.adaptation.stages import Stages
 from bayestobit._gibbs.chain import Sweeper
-from bayestobit._gibbs.uniforms.step import UniformsMove
+from bayestobit._gibbs.steps.persistence import persistence
+from bayestobit._gibbs.uniforms.gaps import JUMP_COST
+from bayestobit._gibbs.uniforms.step import FINER, Leaps, UniformsMove
 from bayestobit._gibbs.uniforms.target import MOST_ENTRIES, moving_rows
 from bayestobit._model.structure import unit_patterns
 from bayestobit._numerics.arrays import group_sums
 
-_HOPED_TIME = 1.5  # turns an effective draw
-_MARGIN = 2  # by which it must win: times are rough, and slow sweeps do better in the tails
-_SECOND_MARGIN = 1.25  # more, for another trial after one that failed
 _FAST_ENOUGH = 4.5  # sweeps an effective draw, up to which the step is not worth compiling
-_QUICK = 3  # turns an effective draw, up to which sweeps may stay sparse
-_TRIAL = 100  # turns
+_HOPED_TIME = 1.5  # turns an effective draw
+_QUICK = 3  # likewise, up to which no dearer form is tried
+_MARGIN = 2  # by which it must win: times are rough, and slow sweeps do better in the tails
+_TRIAL = 100  # turns, for each form
+_PATIENCE = 3  # times as long a warm-up as at a failed trial, after which it is forgotten
 _CALL = 55_000  # the work of calling a kernel from Python
 _SPARSEST = 16  # turns a sweep
+
+
+class _Form(NamedTuple):
+    turns_a_sweep: int
+    least_steps: int
+    reach: int
+    fine_share: float
+
+
+# Beside a sweep in every turn a second leap costs little, and it reaches the tails better.
+_WITH_SWEEPS = _Form(1, 2, 1, 0.25)
+_FAR = _Form(1, 2, 5, 0.25)  # for a ridge that is much longer than its curvature shows
 
 
 class UniformsTrial:
@@ -33,7 +43,7 @@ class UniformsTrial:
     def __init__(self, sweeper: Sweeper, stages: Stages, care: int) -> None:
         self._sweeper, self._stages, self._care = sweeper, stages, care
         self._moves: list[UniformsMove] = []
-        self._price = 0.0  # the work of an effective draw, once it has been tried
+        self._price, self._tried_at = 0.0, 0  # the work of an effective draw in the last trial
 
     @property
     def in_use(self) -> bool:
@@ -41,6 +51,7 @@ class UniformsTrial:
 
     @property
     def acceptance(self) -> float:
+        """Since the last tuning."""
         return acceptance(self._moves)
 
     def offer(self, time: float, cost: float = 1, room: float = np.inf) -> float:
@@ -51,23 +62,68 @@ class UniformsTrial:
         stages, length = self._stages, self._care * _TRIAL
         if time * cost <= _FAST_ENOUGH or longest_tuning(stages) + 2 * length > room:
             return time
-        worth = time * cost * self._sweeper.work / _MARGIN
-        hoped = (_HOPED_TIME + time * self._share_held) * self._turn_work(2, self._sparse_pace)
-        if max(hoped, _SECOND_MARGIN * self._price) >= worth:
+        worth, end = time * cost * self._sweeper.work / _MARGIN, stages.swept + room
+        hoped = (_HOPED_TIME + time * self._share_held) * self._work(self._forms[0], steps=2)
+        remembered = self._price * (stages.swept < _PATIENCE * self._tried_at)
+        if max(hoped, remembered) >= worth:
             return time
-        moves = add_tuned_moves(stages, pace := self._sparse_pace)
-        held = stages.time(length)
-        if held > _QUICK and pace > 1:
-            set_pace(stages, moves, pace := 1)
+        trace, trials = stages.trace, []
+        if not trace.std(axis=1).any(axis=0).all():  # the leaps take their first size from it
+            return time
+        self._tune(self._forms[0])
+        for form in self._forms:
+            self._take(form)
             held = stages.time(length)
-        self._price = held * self._turn_work(moves[0].leaps.steps, pace)
-        if self._price < worth:
-            self._moves = moves
-            return held
-        set_pace(stages, moves, 1)
-        for chain, move in zip(stages.chains, moves, strict=True):
+            trials.append((held * self._work(form, self._leaps.steps), held, form))
+            if held <= _QUICK or stages.swept + length > end:
+                break
+        (self._price, held, form), self._tried_at = min(trials), stages.swept
+        if self._price >= worth:
+            self._remove()
+            stages.trace = trace
+            return time
+        self._take(form)
+        return held
+
+    def retune(self, room: float) -> None:
+        """Chains that are slow even with the step may have been far from home at its tuning."""
+        if self.in_use and longest_tuning(self._stages) <= room:
+            self._remove()
+            self._tune(self._form)
+
+    def _tune(self, form: _Form) -> None:
+        self._set_pace(form.turns_a_sweep)
+        self._moves = add_tuned_moves(self._stages, form.least_steps)
+        self._leaps = self._moves[0].leaps
+        self._take(form)
+
+    def _take(self, form: _Form) -> None:
+        self._set_pace(form.turns_a_sweep)
+        self._form, steps = form, max(self._leaps.steps, form.least_steps)
+        for move in self._moves:
+            move.leaps = Leaps(self._leaps.root, steps, form.reach, form.fine_share)
+
+    def _remove(self) -> None:
+        self._set_pace(1)
+        for chain, move in zip(self._stages.chains, self._moves, strict=True):
             chain.moves.remove(move)
-        return time
+        self._moves = []
+
+    def _set_pace(self, turns_a_sweep: int) -> None:
+        for chain in self._stages.chains:
+            chain.turns_a_sweep = turns_a_sweep
+
+    @cached_property
+    def _forms(self) -> list[_Form]:
+        """The cheapest first. Sweeps can be few unless they do something that the step does not.
+
+        That is to draw the groups' effects and the rows that stay, or to slide on AR(1)'s ridge.
+        """
+        panel = self._sweeper.panel
+        all_move = panel.groups is None and np.array_equal(moving_rows(panel), panel.censored)
+        turns = round(_SPARSEST * min(self._sweeper.work / (2 * self._gradient), 1))
+        sparse = all_move and not self._sweeper.structure.has_ar and self._care == 1 and turns > 1
+        return [_Form(turns, 1, 1, 0.0)] * sparse + [_WITH_SWEEPS, _FAR]
 
     @cached_property
     def _share_held(self) -> float:
@@ -75,17 +131,13 @@ class UniformsTrial:
         panel = self._sweeper.panel
         return 1 - moving_rows(panel).sum() / max(np.count_nonzero(panel.side), 1)
 
-    @cached_property
-    def _sparse_pace(self) -> int:
-        """Where the step moves everything that is unobserved, sweeps are only a safeguard."""
-        panel = self._sweeper.panel
-        all_move = panel.groups is None and np.array_equal(moving_rows(panel), panel.censored)
-        turns = _SPARSEST * self._sweeper.work / (2 * self._gradient)
-        return int(np.clip(round(turns), 1, _SPARSEST)) if all_move and self._care == 1 else 1
-
-    def _turn_work(self, steps: int, turns_a_sweep: int) -> float:
-        sweep = (_CALL + self._sweeper.work) / turns_a_sweep
-        return sweep + _CALL + (1.25 + steps) * self._gradient
+    def _work(self, form: _Form, steps: int) -> float:
+        """Of one turn."""
+        longer = np.interp(form.fine_share, (0, 1), ((1 + form.reach) / 2, FINER))
+        leaps = max(steps, form.least_steps) * float(longer)
+        sweep = (_CALL + self._sweeper.work) / form.turns_a_sweep
+        jumps = JUMP_COST * bool(persistence(self._sweeper.panel, self._sweeper.structure).gap)
+        return sweep + _CALL + (1.25 + leaps) * self._gradient + jumps * (_CALL + self._gradient)
 
     @cached_property
     def _gradient(self) -> float:

@@ -1,6 +1,7 @@
 """Warm-up, which also finds out how slowly the chains mix, and adds the steps that then pay."""
 
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from bayestobit._gibbs.adaptation.axis import add_axis_step, review_axis_step
 from bayestobit._gibbs.adaptation.lattice import (
     LATTICE_COST,
     add_lattice_step,
-    remove_lattice_step,
+    lattice_suspended,
     review_lattice_step,
 )
 from bayestobit._gibbs.adaptation.stages import Stages
@@ -42,35 +43,35 @@ def warm_up(
     to_terms: Callable[[Floats], Floats],
 ) -> Warmup:
     """`to_terms` gives the user's terms from the chains' points."""
-    stages, automatic = Stages(chains, rounds, to_terms), plan.tune is None
-    care = 2 if sweeper.panel.n_rows < _FEW_ROWS else 1
-    total = 2 * care * _FIRST_STAGE if plan.tune is None else max(plan.tune, _LEAST_SWEEPS)
-    rounds.expect(total + plan.draws * (plan.thin or 1))
-    time = unaided = stages.time(total // 2, skip=total // 4)
-    first_trace, uniforms, rate = stages.trace, UniformsTrial(sweeper, stages, care), None
-    on_lattice = time > _SLOW and add_lattice_step(sweeper, chains, first_trace.mean(axis=(0, 1)))
-    if not on_lattice:
-        time = uniforms.offer(time, room=np.inf if automatic else total // 2 - _LEAST_SWEEPS)
-
-    if not (automatic and uniforms.in_use):
-        if time > _SLOW:
-            add_axis_step(chains, first_trace)
-        time = stages.time(total // 2 if automatic else total - stages.swept)
-        rate = review_lattice_step(chains) if on_lattice else None
-        review_axis_step(chains, time if uniforms.in_use else max(unaided, time))
-    while automatic:
-        if not uniforms.in_use:
-            time = uniforms.offer(time, cost=1 if rate is None else LATTICE_COST)
+    stages, care = Stages(chains, rounds, to_terms), 2 if sweeper.panel.n_rows < _FEW_ROWS else 1
+    total = np.inf if plan.tune is None else max(plan.tune, _LEAST_SWEEPS)
+    length = int(min(total / 2, care * _FIRST_STAGE))
+    rounds.expect(2 * length + plan.draws * (plan.thin or 1))
+    time = unaided = stages.time(length, skip=length // 2)
+    uniforms, rate = UniformsTrial(sweeper, stages, care), None
+    on_lattice = time > _SLOW and add_lattice_step(sweeper, chains, stages.trace.mean(axis=(0, 1)))
+    for stage in count():
+        if not uniforms.in_use and (stage or not on_lattice):
+            room = total - stages.swept - _LEAST_SWEEPS
+            with lattice_suspended(chains, for_good=lambda: uniforms.in_use):
+                time = uniforms.offer(time, 1 if rate is None else LATTICE_COST, room)
         if uniforms.in_use:
-            remove_lattice_step(chains)
             review_axis_step(chains, unaided := time)
-        length = 2 * stages.trace.shape[1]
-        if length >= 2 * min(_TIMES_TO_SETTLE * time, _LONGEST_STAGE):
+        is_timed = stage or uniforms.in_use
+        settled = stages.trace.shape[1] >= min(_TIMES_TO_SETTLE * time, _LONGEST_STAGE)
+        if stages.swept == total or (plan.tune is None and is_timed and settled):
             break
-        rounds.expect(length + plan.draws * (plan.thin or _thinning(time, care)))
+
         if (unaided := max(unaided, time)) > _SLOW:
             add_axis_step(chains, stages.trace)  # a longer trace shows the axis better
+        length = 2 * stages.trace.shape[1] if is_timed else length
+        if time > _SLOW:
+            uniforms.retune(room=total - stages.swept - length)
+        if total - stages.swept < 2 * length:
+            length = int(total - stages.swept)
+        rounds.expect(length + plan.draws * (plan.thin or _thinning(time, care)))
         time = stages.time(length)
+        rate = review_lattice_step(chains) if on_lattice and not stage else rate
         review_axis_step(chains, max(unaided, time))
     rate = uniforms.acceptance if uniforms.in_use else rate
     return Warmup(int(stages.swept), plan.thin or _thinning(time, care), rate)

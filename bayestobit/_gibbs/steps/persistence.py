@@ -62,23 +62,29 @@ def slide_on_ridge(
 
 
 @borrowing_kernel
-def jump_across_gaps(rng: Generator, target: Target, values: Floats, own: Persistence) -> None:
-    """A Metropolis jump between the peaks and the plateau that long gaps give the likelihood.
+def propose_across_gaps(rng: Generator, kind: int, values: Floats, own: Persistence) -> float:
+    """Change the values, and give Hastings' log ratio for a density of unconstrained coordinates.
 
     The proposal is uniform in the coefficient or, as often, in the signed correlation across a
     typical gap. Where the error's SD is free, its stationary SD stays as it is.
     """
-    kind, gap, rho = target.form.ranges[own.serial], own.gap, values[own.serial]
-    error_sd = values[own.error_sd] if own.error_sd >= 0 else 1.0
+    gap, rho = own.gap, values[own.serial]
     size = rng.random() ** (1.0 / gap if rng.random() < 0.5 else 1.0)
-    log_ratio = np.log1p(gap * abs(rho) ** (gap - 1.0)) - np.log1p(gap * size ** (gap - 1.0))
-    log_ratio += np.log(slope(kind, rho)) - log_target(target, values)
     values[own.serial] = size if rng.random() < 0.5 else -size
     if own.error_sd >= 0:
         values[own.error_sd] *= np.sqrt(_build_up(rho, own.span) / _build_up(size, own.span))
+    log_ratio = np.log1p(gap * abs(rho) ** (gap - 1.0)) - np.log1p(gap * size ** (gap - 1.0))
+    return log_ratio + np.log(slope(kind, rho)) - np.log(slope(kind, size))
+
+
+@borrowing_kernel
+def jump_across_gaps(rng: Generator, target: Target, values: Floats, own: Persistence) -> None:
+    """A Metropolis jump between the peaks and the plateau that long gaps give the likelihood."""
+    rho, error_sd = values[own.serial], values[own.error_sd] if own.error_sd >= 0 else 1.0
+    log_ratio = -log_target(target, values)
+    log_ratio += propose_across_gaps(rng, target.form.ranges[own.serial], values, own)
     fill(target.form, values, target.m)
-    log_ratio += log_target(target, values) - np.log(slope(kind, size))
-    if not log_ratio > -rng.standard_exponential():
+    if not log_ratio + log_target(target, values) > -rng.standard_exponential():
         values[own.serial] = rho
         if own.error_sd >= 0:
             values[own.error_sd] = error_sd

@@ -9,10 +9,12 @@ from bayestobit._gibbs.chain import Chain
 from bayestobit._gibbs.state import State
 from bayestobit._gibbs.uniforms.batches import HOLD, RENEW
 from bayestobit._gibbs.uniforms.density import Fixed, Work, give_state, log_density, take_state
+from bayestobit._gibbs.uniforms.gaps import jump_holding_uniforms
 from bayestobit._gibbs.uniforms.target import Target
 from bayestobit._numerics.arrays import Floats, Ints
 from bayestobit._numerics.jit import borrowing_kernel
 
+FINER = 3  # such steps get out of a corner where the others are all refused
 _MOST_BOUNCES = 20
 
 
@@ -20,7 +22,9 @@ class Leaps(NamedTuple):
     """Along the columns of `root`, the density given the uniforms is about standard normal."""
 
     root: Floats
-    steps: int
+    steps: int  # to a quarter of a circle
+    reach: int = 1  # the most quarters in one move
+    fine_share: float = 0.0  # of the moves, which take FINER times as many steps to a quarter
 
 
 class UniformsMove:
@@ -35,13 +39,19 @@ class UniformsMove:
 
     def __call__(self, chain: Chain) -> None:
         """Turn by about a quarter of a circle, which on that normal gives an independent draw."""
-        rng, target, (root, steps) = chain.rng, self.target, self.leaps
+        rng, target, (root, steps, reach, fine_share) = chain.rng, self.target, self.leaps
         rng.random(out=target.path.fresh)
+        if rng.random() < fine_share:
+            steps, reach = FINER * steps, 1
         angle = 0.5 * np.pi * rng.uniform(0.9, 1.1 if steps == 1 else 1.4) / steps
+        if reach > 1:
+            steps = int(rng.integers(steps, reach * steps + 1))
         momentum, trail = rng.standard_normal(len(root)), np.full((steps + 1, 2, len(root)), np.nan)
         arguments = target.shared.fixed, target.work, chain.state, root, angle, momentum, trail
         self.accepted += _leap(*arguments, rng.random())
         self.proposed += 1
+        if target.shared.persistence.gap:
+            jump_holding_uniforms(chain, target, target.shared.persistence)
         if self.secants is not None:
             self.secants += [pair for pair in np.diff(trail, axis=0) if np.isfinite(pair).all()]
 

@@ -5,6 +5,7 @@ import numpy as np
 from bayestobit._gibbs.algebra import indices
 from bayestobit._gibbs.chain import Chain, Sweeper
 from bayestobit._gibbs.state import group_places
+from bayestobit._gibbs.steps.persistence import persistence
 from bayestobit._gibbs.steps.target import empty_derivatives
 from bayestobit._gibbs.uniforms.batches import HOLD, INVERT, empty_path, plan_course
 from bayestobit._gibbs.uniforms.density import Fixed, Work, give_state, log_density, take_state
@@ -13,7 +14,7 @@ from bayestobit._gibbs.uniforms.precision import empty_precisions, find_patterns
 from bayestobit._gibbs.uniforms.recursion import empty_lanes
 from bayestobit._model.panel import Panel
 from bayestobit._model.structure import empty_matrices
-from bayestobit._model.structure.ranges import FOLDED, REAL
+from bayestobit._model.structure.ranges import FLOORED, FOLDED, REAL
 from bayestobit._numerics.arrays import Bools, Floats, group_sums
 from bayestobit._numerics.packs import aligned_zeros
 
@@ -34,7 +35,8 @@ class Shared:
         self.panel, self.moving = sweeper.panel, moving_rows(sweeper.panel)
         panel, form = sweeper.panel, sweeper.form
         patterns, (group, level_starts) = find_patterns(panel, form), group_places(panel)
-        self.n_groups = level_starts[-1]
+        self.n_groups, may_vanish = level_starts[-1], np.isin(form.ranges, (FOLDED, FLOORED))
+        self.persistence = persistence(panel, sweeper.priors.structure)
         self.fixed = Fixed(
             course=plan_course(panel, patterns, self.moving, np.zeros(panel.n_rows)),
             patterns=patterns,
@@ -42,11 +44,11 @@ class Shared:
             prior=sweeper.priors.kernel_form,
             coef_prior=sweeper.coef_prior,
             # The log of an SD that may vanish would be a funnel.
-            ranges=np.where(form.ranges == FOLDED, REAL, form.ranges),
+            ranges=np.where(may_vanish, REAL, form.ranges),
             bends=np.zeros(len(form.ranges)),
             linear=plan_index(panel, patterns.lag_column),
             group=indices(group),
-            walls=sweeper.n_coef + np.flatnonzero(form.ranges == FOLDED),
+            walls=sweeper.n_coef + np.flatnonzero(may_vanish),
             latent_rows=indices(np.arange(panel.n_rows)[sweeper.latent_rows]),
         )
 
