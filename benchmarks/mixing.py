@@ -18,7 +18,9 @@ GAINS = {
     "probit of 200 periods": (partial(simulated, 40, 200, probit=True), 0.87),
     "censored category": (censored_category, 0.87),
 }
+# A tail ESS varies by a fifth from seed to seed, so take as many as the rival's speed allows.
+_TURNS = {"AR(1) at 90%": 2, "dynamic probit": 2, "censored category": 1, "static at 95%": 8}
 LINES = {
-    name: Line(gibbs(build, turns=2), target=f"gain >= {gain}")
+    name: Line(gibbs(build, _TURNS.get(name, 4)), target=f"gain >= {gain}")
     for name, (build, gain) in GAINS.items()
 }

@@ -10,13 +10,14 @@ from bayestobit._model.structure import Structure
 from bayestobit._model.structure.ranges import FLOORED, slope
 from bayestobit._numerics.arrays import Floats
 
-_BEND = 1.5
+LEAST_STEPS = 2  # one is often accepted, but is refused in the tails
+_BEND = 1.5  # over the root of the variance's posterior SD
 _ROUNDS = 5
 _ROUGH_ROUNDS = 2  # whose leaps are of the wrong size
-_ENOUGH_ACCEPTANCE = 0.85, 0.7  # of one step, and of more
+_ENOUGH_ACCEPTANCE = 0.7
 
 
-def add_tuned_moves(stages: Stages, least_steps: int) -> list[UniformsMove]:
+def add_tuned_moves(stages: Stages) -> list[UniformsMove]:
     """Give each chain the move, and tune it over a few short stages."""
     chains, sweeper = stages.chains, stages.chains[0].sweeper
     shared, k, values = Shared(sweeper), sweeper.n_coef, stages.trace[..., sweeper.n_coef :]
@@ -25,7 +26,7 @@ def add_tuned_moves(stages: Stages, least_steps: int) -> list[UniformsMove]:
         bends[slot] = _BEND / np.std(values[..., slot] ** 2) ** 0.5
     spread = stages.trace.std(axis=1).mean(axis=0)
     spread[k:] *= (1 + 2 * bends * center) / list(map(slope, ranges, center))
-    leaps = Leaps(np.diag(0.2 * spread), least_steps)
+    leaps = Leaps(np.diag(0.2 * spread), LEAST_STEPS)
     moves = [UniformsMove(Target(shared), leaps) for _ in chains]
     for chain, move in zip(chains, moves, strict=True):
         chain.moves.append(move)
@@ -38,7 +39,7 @@ def add_tuned_moves(stages: Stages, least_steps: int) -> list[UniformsMove]:
         stages.run(_round(stages, leaps.steps))
         secants = secants if number > _ROUGH_ROUNDS else []
         secants += [secant for move in moves for secant in move.secants or ()]
-        too_few = number > _ROUGH_ROUNDS and acceptance(moves) < _ENOUGH_ACCEPTANCE[leaps.steps > 1]
+        too_few = number > _ROUGH_ROUNDS and acceptance(moves) < _ENOUGH_ACCEPTANCE
         leaps = Leaps(_fitted_root(leaps.root, secants), leaps.steps * (2 if too_few else 1))
     for move in moves:
         move.restart(leaps)
@@ -62,7 +63,7 @@ def _round(stages: Stages, steps: int) -> int:
 
 
 def longest_tuning(stages: Stages) -> int:
-    return _ROUNDS * _round(stages, 1)
+    return _ROUNDS * _round(stages, LEAST_STEPS)
 
 
 def acceptance(moves: list[UniformsMove]) -> float:

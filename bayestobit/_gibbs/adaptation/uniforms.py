@@ -5,12 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayestobit._gibbs.adaptation.secants import acceptance, add_tuned_moves, longest_tuning
+from bayestobit._gibbs.adaptation.secants import (
+    LEAST_STEPS,
+    acceptance,
+    add_tuned_moves,
+    longest_tuning,
+)
 from bayestobit._gibbs.adaptation.stages import Stages
 from bayestobit._gibbs.chain import Sweeper
 from bayestobit._gibbs.steps.persistence import persistence
 from bayestobit._gibbs.uniforms.gaps import JUMP_COST
-from bayestobit._gibbs.uniforms.step import FINER, Leaps, UniformsMove
+from bayestobit._gibbs.uniforms.step import FINER, UniformsMove
 from bayestobit._gibbs.uniforms.target import MOST_ENTRIES, moving_rows
 from bayestobit._model.structure import unit_patterns
 from bayestobit._numerics.arrays import group_sums
@@ -27,14 +32,12 @@ _SPARSEST = 16  # turns a sweep
 
 class _Form(NamedTuple):
     turns_a_sweep: int
-    least_steps: int
     reach: int
     fine_share: float
 
 
-# Beside a sweep in every turn a second leap costs little, and it reaches the tails better.
-_WITH_SWEEPS = _Form(1, 2, 1, 0.25)
-_FAR = _Form(1, 2, 5, 0.25)  # for a ridge that is much longer than its curvature shows
+_WITH_SWEEPS = _Form(1, 1, 0.25)
+_FAR = _Form(1, 5, 0.25)  # for a ridge that is much longer than its curvature shows
 
 
 class UniformsTrial:
@@ -63,7 +66,7 @@ class UniformsTrial:
         if time * cost <= _FAST_ENOUGH or longest_tuning(stages) + 2 * length > room:
             return time
         worth, end = time * cost * self._sweeper.work / _MARGIN, stages.swept + room
-        hoped = (_HOPED_TIME + time * self._share_held) * self._work(self._forms[0], steps=2)
+        hoped = (_HOPED_TIME + time * self._share_held) * self._work(self._forms[0], LEAST_STEPS)
         remembered = self._price * (stages.swept < _PATIENCE * self._tried_at)
         if max(hoped, remembered) >= worth:
             return time
@@ -74,7 +77,7 @@ class UniformsTrial:
         for form in self._forms:
             self._take(form)
             held = stages.time(length)
-            trials.append((held * self._work(form, self._leaps.steps), held, form))
+            trials.append((held * self._work(form, self._moves[0].leaps.steps), held, form))
             if held <= _QUICK or stages.swept + length > end:
                 break
         (self._price, held, form), self._tried_at = min(trials), stages.swept
@@ -93,15 +96,14 @@ class UniformsTrial:
 
     def _tune(self, form: _Form) -> None:
         self._set_pace(form.turns_a_sweep)
-        self._moves = add_tuned_moves(self._stages, form.least_steps)
-        self._leaps = self._moves[0].leaps
+        self._moves = add_tuned_moves(self._stages)
         self._take(form)
 
     def _take(self, form: _Form) -> None:
         self._set_pace(form.turns_a_sweep)
-        self._form, steps = form, max(self._leaps.steps, form.least_steps)
+        self._form = form
         for move in self._moves:
-            move.leaps = Leaps(self._leaps.root, steps, form.reach, form.fine_share)
+            move.leaps = move.leaps._replace(reach=form.reach, fine_share=form.fine_share)
 
     def _remove(self) -> None:
         self._set_pace(1)
@@ -123,7 +125,7 @@ class UniformsTrial:
         all_move = panel.groups is None and np.array_equal(moving_rows(panel), panel.censored)
         turns = round(_SPARSEST * min(self._sweeper.work / (2 * self._gradient), 1))
         sparse = all_move and not self._sweeper.structure.has_ar and self._care == 1 and turns > 1
-        return [_Form(turns, 1, 1, 0.0)] * sparse + [_WITH_SWEEPS, _FAR]
+        return [_Form(turns, 1, 0.0)] * sparse + [_WITH_SWEEPS, _FAR]
 
     @cached_property
     def _share_held(self) -> float:
@@ -134,7 +136,7 @@ class UniformsTrial:
     def _work(self, form: _Form, steps: int) -> float:
         """Of one turn."""
         longer = np.interp(form.fine_share, (0, 1), ((1 + form.reach) / 2, FINER))
-        leaps = max(steps, form.least_steps) * float(longer)
+        leaps = steps * float(longer)
         sweep = (_CALL + self._sweeper.work) / form.turns_a_sweep
         jumps = JUMP_COST * bool(persistence(self._sweeper.panel, self._sweeper.structure).gap)
         return sweep + _CALL + (1.25 + leaps) * self._gradient + jumps * (_CALL + self._gradient)

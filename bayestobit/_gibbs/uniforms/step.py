@@ -43,7 +43,7 @@ class UniformsMove:
         rng.random(out=target.path.fresh)
         if rng.random() < fine_share:
             steps, reach = FINER * steps, 1
-        angle = 0.5 * np.pi * rng.uniform(0.9, 1.1 if steps == 1 else 1.4) / steps
+        angle = 0.5 * np.pi * rng.uniform(0.9, 1.4) / steps
         if reach > 1:
             steps = int(rng.integers(steps, reach * steps + 1))
         momentum, trail = rng.standard_normal(len(root)), np.full((steps + 1, 2, len(root)), np.nan)
@@ -70,7 +70,7 @@ def _leap(
     """Gives the chance of acceptance. `trail` gets each point and its gradient.
 
     With a tangent and a sine for its lengths, a leapfrog step is exact on a standard normal,
-    whatever its mean. So one step is often enough.
+    whatever its mean. So very few steps are enough.
     """
     point, gradient, kick = trail[0, 0], trail[0, 1], np.tan(angle / 2)
     take_state(fixed, work, state, point)
