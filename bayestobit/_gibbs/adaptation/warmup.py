@@ -46,7 +46,7 @@ def warm_up(
     stages, care = Stages(chains, rounds, to_terms), 2 if sweeper.panel.n_rows < _FEW_ROWS else 1
     total = np.inf if plan.tune is None else max(plan.tune, _LEAST_SWEEPS)
     length = int(min(total / 2, care * _FIRST_STAGE))
-    rounds.expect(2 * length + plan.draws * (plan.thin or 1))
+    rounds.expect(max(2 * length, plan.tune or 0) + plan.draws * (plan.thin or 1))
     time = unaided = stages.time(length, skip=length // 2)
     uniforms, rate = UniformsTrial(sweeper, stages, care), None
     on_lattice = time > _SLOW and add_lattice_step(sweeper, chains, stages.trace.mean(axis=(0, 1)))
@@ -69,7 +69,8 @@ def warm_up(
             uniforms.retune(room=total - stages.swept - length)
         if total - stages.swept < 2 * length:
             length = int(total - stages.swept)
-        rounds.expect(length + plan.draws * (plan.thin or _thinning(time, care)))
+        ahead = max(length, (plan.tune or 0) - stages.swept)
+        rounds.expect(ahead + plan.draws * (plan.thin or _thinning(time, care)))
         time = stages.time(length)
         rate = review_lattice_step(chains) if on_lattice and not stage else rate
         review_axis_step(chains, max(unaided, time))
