@@ -179,6 +179,11 @@ def test_a_drift_bounces_off_the_walls_and_can_be_reversed():
     assert bounced > 50
 
 
+def test_a_drift_may_not_end_where_rounding_rules():
+    for end, allowed in ((1e-5, True), (1e-8, False), (-1e-8, False)):
+        assert _drift(np.eye(1), np.array([0]), 1 - end, np.ones(1), -np.ones(1)) == allowed
+
+
 def moves_alone(chain):
     sweeper = chain.sweeper
     root = 0.15 * np.eye(sweeper.size) + 0.04 * np.eye(sweeper.size, k=-1)

@@ -22,7 +22,7 @@ def add_tuned_moves(stages: Stages) -> list[UniformsMove]:
     chains, sweeper = stages.chains, stages.chains[0].sweeper
     shared, k, values = Shared(sweeper), sweeper.n_coef, stages.trace[..., sweeper.n_coef :]
     ranges, bends, center = shared.fixed.ranges, shared.fixed.bends, values.mean(axis=(0, 1))
-    for slot in _on_ridges(sweeper.structure):
+    for slot in on_ridges(sweeper.structure):
         bends[slot] = _BEND / np.std(values[..., slot] ** 2) ** 0.5
     spread = stages.trace.std(axis=1).mean(axis=0)
     spread[k:] *= (1 + 2 * bends * center) / list(map(slope, ranges, center))
@@ -46,7 +46,7 @@ def add_tuned_moves(stages: Stages) -> list[UniformsMove]:
     return moves
 
 
-def _on_ridges(structure: Structure) -> list[int]:
+def on_ridges(structure: Structure) -> list[int]:
     """SDs of which the data tell mostly a sum of squares with another's.
 
     They are an effect beside a persistent error, and an initial error beside the effect's loading.

@@ -10,6 +10,7 @@ from bayestobit._gibbs.adaptation.secants import (
     acceptance,
     add_tuned_moves,
     longest_tuning,
+    on_ridges,
 )
 from bayestobit._gibbs.adaptation.stages import Stages
 from bayestobit._gibbs.chain import Sweeper
@@ -125,7 +126,8 @@ class UniformsTrial:
         all_move = panel.groups is None and np.array_equal(moving_rows(panel), panel.censored)
         turns = round(_SPARSEST * min(self._sweeper.work / (2 * self._gradient), 1))
         sparse = all_move and not self._sweeper.structure.has_ar and self._care == 1 and turns > 1
-        return [_Form(turns, 1, 0.0)] * sparse + [_WITH_SWEEPS, _FAR]
+        fine_share = _WITH_SWEEPS.fine_share * bool(on_ridges(self._sweeper.structure))
+        return [_Form(turns, 1, fine_share)] * sparse + [_WITH_SWEEPS, _FAR]
 
     @cached_property
     def _share_held(self) -> float:

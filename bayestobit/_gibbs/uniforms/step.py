@@ -16,6 +16,7 @@ from bayestobit._numerics.jit import borrowing_kernel
 
 FINER = 3  # such steps get out of a corner where the others are all refused
 _MOST_BOUNCES = 20
+_NEAREST = 1e-6  # to a wall; nearer, rounding could pass for density, so that is left to sweeps
 
 
 class Leaps(NamedTuple):
@@ -74,6 +75,8 @@ def _leap(
     """
     point, gradient, kick = trail[0, 0], trail[0, 1], np.tan(angle / 2)
     take_state(fixed, work, state, point)
+    if not _is_clear(fixed.walls, point):
+        return 0.0
     before = log_density(fixed, work, point, RENEW, gradient) - 0.5 * dot(momentum, momentum)
     if not np.isfinite(before):
         return 0.0
@@ -105,7 +108,7 @@ def _kick(root: Floats, gradient: Floats, length: float, momentum: Floats) -> No
 
 @borrowing_kernel
 def _drift(root: Floats, walls: Ints, length: float, point: Floats, momentum: Floats) -> bool:
-    """Bounce off each wall that is met. False if that does not end."""
+    """Bounce off each wall that is met. False if that does not end, or ends too near to one."""
     for _ in range(_MOST_BOUNCES):
         part, met = length, -1
         for wall in walls:
@@ -115,9 +118,17 @@ def _drift(root: Floats, walls: Ints, length: float, point: Floats, momentum: Fl
         for j in range(len(point)):
             point[j] += part * dot(root[j], momentum)
         if met < 0:
-            return True
+            return _is_clear(walls, point)
         normal, length = root[met], length - part
         push = 2.0 * dot(normal, momentum) / dot(normal, normal)
         for j in range(len(point)):
             momentum[j] -= push * normal[j]
     return False
+
+
+@borrowing_kernel
+def _is_clear(walls: Ints, point: Floats) -> bool:
+    clear = True
+    for wall in walls:
+        clear &= point[wall] > _NEAREST
+    return clear
