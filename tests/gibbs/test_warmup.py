@@ -81,6 +81,18 @@ def test_sweeps_are_sparse_only_if_the_step_does_all_their_work(
     assert holds and (chain.turns_a_sweep == 1) == (name in NEED_SWEEPS)
 
 
+@pytest.mark.parametrize("reason", [None, "student", "size"])
+def test_the_step_is_not_taken_where_it_does_not_apply_however_it_would_pay(reason, monkeypatch):
+    """Its density is that of normal errors, and holds a dense matrix for each pattern of unit."""
+    monkeypatch.setattr("bayestobit._gibbs.adaptation.uniforms._FAST_ENOUGH", 0)
+    monkeypatch.setattr("bayestobit._gibbs.adaptation.uniforms._MARGIN", 1e-9)
+    if reason == "size":
+        monkeypatch.setattr("bayestobit._gibbs.uniforms.target._MOST_ENTRIES", 10)
+    data = simulate(units=40, periods=4, intercept=-1.0)
+    model = tobit(data, distribution="student" if reason == "student" else "normal")
+    assert warmed_chain(model, monkeypatch)[1] == (reason is None)
+
+
 @pytest.mark.parametrize("wins", [False, True])
 def test_a_trial_runs_without_the_lattice_and_leaves_only_the_winner(wins, monkeypatch):
     uniforms, beside, move = "bayestobit._gibbs.adaptation.uniforms.", [], UniformsMove.__call__

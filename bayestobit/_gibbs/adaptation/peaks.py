@@ -9,8 +9,7 @@ from bayestobit._gibbs.chain import Chain
 from bayestobit._gibbs.general import GeneralSweeper
 from bayestobit._gibbs.steps.peaks import Held, HeldValues, Peak, PeakJump
 from bayestobit._gibbs.uniforms.course import set_course
-from bayestobit._gibbs.uniforms.target import MOST_ENTRIES, Shared, Target
-from bayestobit._model.structure import unit_patterns
+from bayestobit._gibbs.uniforms.target import Shared, Target, can_hold_uniforms
 from bayestobit._model.structure.ranges import unconstrain
 from bayestobit._numerics.arrays import Floats
 
@@ -53,9 +52,8 @@ def connect_peaks(sweeper: GeneralSweeper, chains: list[Chain], slot: int) -> li
 
 def _holder(sweeper: GeneralSweeper, chain: Chain) -> Callable[[], Held]:
     panel = sweeper.panel
-    distinct = panel.sizes[unit_patterns(sweeper.form, panel.starts)[1]]
     too_long = panel.sizes @ panel.sizes > _LONGEST * panel.n_rows
-    if too_long or distinct @ distinct > MOST_ENTRIES or not panel.side.any():
+    if too_long or not can_hold_uniforms(sweeper) or not panel.side.any():
         return lambda: HeldValues(sweeper)
     shared = Shared(sweeper)
     shared.fixed.ranges[:] = sweeper.form.ranges  # a climb must meet no wall at an SD of 0

@@ -17,7 +17,7 @@ from bayestobit._gibbs.chain import Sweeper
 from bayestobit._gibbs.steps.persistence import persistence
 from bayestobit._gibbs.uniforms.gaps import JUMP_COST
 from bayestobit._gibbs.uniforms.step import FINER, UniformsMove
-from bayestobit._gibbs.uniforms.target import MOST_ENTRIES, moving_rows
+from bayestobit._gibbs.uniforms.target import can_hold_uniforms, moving_rows
 from bayestobit._model.structure import unit_patterns
 from bayestobit._numerics.arrays import group_sums
 
@@ -66,6 +66,8 @@ class UniformsTrial:
         stages, length = self._stages, self._care * _TRIAL
         if time * cost <= _FAST_ENOUGH or longest_tuning(stages) + 2 * length > room:
             return time
+        if not can_hold_uniforms(self._sweeper):
+            return time
         worth, end = time * cost * self._sweeper.work / _MARGIN, stages.swept + room
         hoped = (_HOPED_TIME + time * self._share_held) * self._work(self._forms[0], LEAST_STEPS)
         remembered = self._price * (stages.swept < _PATIENCE * self._tried_at)
@@ -82,7 +84,7 @@ class UniformsTrial:
             if held <= _QUICK or stages.swept + length > end:
                 break
         (self._price, held, form), self._tried_at = min(trials), stages.swept
-        if self._price >= worth:
+        if not self._price < worth:
             self._remove()
             stages.trace = trace
             return time
@@ -149,14 +151,9 @@ class UniformsTrial:
 
 
 def _gradient_work(sweeper: Sweeper) -> float:
-    """Of one evaluation, like `Sweeper.work`. Infinite where the step does not apply."""
+    """Of one evaluation, like `Sweeper.work`."""
     panel, form, sizes = sweeper.panel, sweeper.form, sweeper.panel.sizes.astype(float)
-    # Student's weights give every row its own C, which the description's kinds do not hold.
-    if sweeper.structure.is_student:
-        return np.inf
     distinct = sizes[unit_patterns(form, panel.starts)[1]]
-    if distinct @ distinct > MOST_ENTRIES:
-        return np.inf
     moving = group_sums(moving_rows(panel), panel.starts)
     work = 5_000 + panel.n_rows * (2 + sweeper.n_coef / 6 + 3 * len(panel.lag_columns))
     work += moving @ (7 + 0.25 * moving + 0.03 * moving**2) + sizes @ (sizes - moving)

@@ -13,13 +13,21 @@ from bayestobit._gibbs.uniforms.index import plan_index
 from bayestobit._gibbs.uniforms.precision import empty_precisions, find_patterns
 from bayestobit._gibbs.uniforms.recursion import empty_lanes
 from bayestobit._model.panel import Panel
-from bayestobit._model.structure import empty_matrices
+from bayestobit._model.structure import empty_matrices, unit_patterns
 from bayestobit._model.structure.ranges import FLOORED, FOLDED, REAL
 from bayestobit._numerics.arrays import Bools, Floats, group_sums
 from bayestobit._numerics.packs import aligned_zeros
 
-MOST_ENTRIES = 2e7  # of the dense precisions
+_MOST_ENTRIES = 2e7  # of the dense precisions
 MOST_MOVING = 32  # rows in a unit; past this the cube of their number costs more than it gains
+
+
+def can_hold_uniforms(sweeper: Sweeper) -> bool:
+    # Student's weights give every row its own C, which the description's kinds do not hold.
+    if sweeper.priors.structure.is_student:
+        return False
+    distinct = sweeper.panel.sizes[unit_patterns(sweeper.form, sweeper.panel.starts)[1]]
+    return bool(distinct @ distinct <= _MOST_ENTRIES)
 
 
 def moving_rows(panel: Panel) -> Bools:
@@ -32,6 +40,7 @@ class Shared:
     """What all chains read. Warm-up sets the course's order and tilts, and then leaves them."""
 
     def __init__(self, sweeper: Sweeper) -> None:
+        assert can_hold_uniforms(sweeper), "the density would be that of another model"
         self.panel, self.moving = sweeper.panel, moving_rows(sweeper.panel)
         panel, form = sweeper.panel, sweeper.form
         patterns, (group, level_starts) = find_patterns(panel, form), group_places(panel)
