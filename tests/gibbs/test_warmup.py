@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from nuts_cases import CASES, WIDER_CASES
 from panels import simulate, tobit, visits
 
 import bayestobit as bt
@@ -121,3 +122,17 @@ def test_a_minor_peak_across_even_gaps_is_visited_often_under_heavy_censoring(mo
     negative = result.idata.posterior["rho_ar"].to_numpy() < 0
     assert np.count_nonzero(np.diff(negative)) > 60
     assert abs(negative.mean() - 0.035) < 4 * np.sqrt(0.035 / 1000)
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("name", CASES | WIDER_CASES)
+def test_every_kind_of_model_keeps_its_posterior_when_warm_up_favours_the_step(name, monkeypatch):
+    model, uniforms = (CASES | WIDER_CASES)[name](), "bayestobit._gibbs.adaptation.uniforms."
+    monkeypatch.setattr("bayestobit._gibbs.adaptation.warmup._FEW_ROWS", 0)
+    monkeypatch.setattr(uniforms + "_MARGIN", 1e-9)
+    monkeypatch.setattr(uniforms + "_FAST_ENOUGH", 0)
+    held = bt.sample(model, draws=2500, thin=1, random_seed=1)
+    assert ("metropolis_acceptance" in held.info) == (name != "Student")
+    monkeypatch.setattr(uniforms + "_FAST_ENOUGH", np.inf)
+    table = bt.compare_posteriors(held, bt.sample(model, draws=3000, random_seed=2))
+    assert table[["z_mean", "z_sd"]].abs().max().max() < 4, table
