@@ -235,7 +235,8 @@ def test_the_check_catches_brunos_latent_step():
             plain.draw_effects(*shared, state, chain.work)
             inflated = np.array([state.values[0], np.hypot(*state.values)])
             plain.draw_latents(*shared, state._replace(values=inflated), chain.work)
-            plain.draw_parameters(*shared, state, chain.widths, chain.work, False)
+            plain._complete_cross(chain.sweeper.data, state.z, chain.work)
+            plain.draw_given_cross(*shared, state, chain.widths, chain.work, False)
 
     z = worst_z(CASES["left"], 500, broken_sweeps)
     print(f"broken: worst z {z:.2f}")

@@ -33,12 +33,11 @@ def run_plain(
     """Fill each row of `out` with the coefficients and values after `thin` more sweeps."""
     for draw in range(len(out)):
         for _ in range(thin):
-            draw_effects(rng, data, prior, state, work)
             if metropolis is not None:  # a None compiles none of it
+                draw_effects(rng, data, prior, state, work)
                 metropolis_step(rng, data, prior, state, work.effect, metropolis[0], metropolis[1])
-            draw_latents(rng, data, prior, state, work)
-            shift_censored_units(rng, data, prior, state, work)
-            draw_parameters(rng, data, prior, state, widths, work, adapt)
+            sweep_block(rng, data, prior, state, work, metropolis is None)
+            draw_given_cross(rng, data, prior, state, widths, work, adapt)
         record(state, out[draw])
 
 
@@ -116,21 +115,6 @@ def shift_censored_units(
 
 
 @borrowing_kernel
-def draw_parameters(
-    rng: Generator,
-    data: PlainData,
-    prior: PlainPrior,
-    state: State,
-    widths: Floats,
-    work: Scratch,
-    adapt: bool,
-) -> None:
-    """The coefficients and then the SDs, given z alone."""
-    _complete_cross(data, state.z, work)
-    draw_given_cross(rng, data, prior, state, widths, work, adapt)
-
-
-@borrowing_kernel
 def draw_given_cross(
     rng: Generator,
     data: PlainData,
@@ -140,6 +124,7 @@ def draw_given_cross(
     work: Scratch,
     adapt: bool,
 ) -> None:
+    """The coefficients and then the SDs, given z alone, which `work.cross` must hold."""
     effect_sd, error_sd = two_sds(prior, state.values)
     set_cross_products(data.pooled, work.cross, effect_sd, error_sd, work.gram)
     draw_coefficients(rng, work.gram, prior.coef, state.coef)
